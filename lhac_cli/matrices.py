@@ -1,0 +1,60 @@
+"""Sparse matrices as plain arrays, because importing scipy.sparse takes longer than most solves."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Columns(NamedTuple):
+    """Compressed sparse columns. Within a column, rows ascend and none repeats."""
+
+    shape: tuple[int, int]
+    indptr: np.ndarray  # int64, one more than the columns
+    indices: np.ndarray  # int32 row of each entry
+    data: np.ndarray  # float64; empty when every entry is 1
+
+    def to_scipy(self) -> Any:
+        from scipy.sparse import csc_matrix
+
+        data = self.data if len(self.data) else np.ones(len(self.indices))
+        return csc_matrix((data, self.indices, self.indptr), shape=self.shape)
+
+
+class Triplets(NamedTuple):
+    """Zero-based entries, none repeated. A symmetric matrix lists its lower triangle only."""
+
+    shape: tuple[int, int]
+    rows: np.ndarray  # int64
+    columns: np.ndarray  # int64
+    values: np.ndarray  # float64
+    symmetric: bool = False
+
+    def mirrored(self) -> Triplets:
+        """The same matrix with both triangles listed."""
+        if not self.symmetric:
+            return self
+        off = self.rows != self.columns
+        return Triplets(
+            self.shape,
+            np.concatenate([self.rows, self.columns[off]]),
+            np.concatenate([self.columns, self.rows[off]]),
+            np.concatenate([self.values, self.values[off]]),
+        )
+
+    def to_dense(self) -> np.ndarray:
+        full = self.mirrored()
+        dense = np.zeros(self.shape)
+        dense[full.rows, full.columns] = full.values
+        return dense
+
+    def to_scipy(self) -> Any:
+        from scipy.sparse import csr_matrix
+
+        full = self.mirrored()
+        return csr_matrix((full.values, (full.rows, full.columns)), shape=self.shape)
+
+
+# A data matrix: rows are observations. A dense one is float64 with contiguous columns.
+Matrix = Columns | np.ndarray
