@@ -1,0 +1,75 @@
+"""Labels: all numbers or all words, each with the text that the file gave it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lhac_cli.formats.source import Place, shown
+from lhac_cli.formats.words import complaint, to_number, trimmed
+
+MOST_SPELLINGS = 1000  # more distinct labels than this are responses, not classes
+_LONGEST_WORD = 1000
+
+
+class Labels(NamedTuple):
+    values: np.ndarray  # float64 or str
+    spellings: dict[Any, str] | None  # None if there are too many
+    start: Place  # of the first label
+
+
+def settle_labels(
+    values: np.ndarray,
+    text_of: Callable[[int], str],
+    place_of: Callable[[int], Place],
+    decimal_comma: bool = False,
+) -> Labels:
+    """Complete the labels of some rows, at least one. `values` is NaN where the text decides."""
+    open_rows = np.flatnonzero(np.isnan(values)).tolist()
+    texts = [trimmed(text_of(row)) for row in open_rows]
+    meanings: dict[str, float | None] = {}
+    for row, text in zip(open_rows, texts, strict=True):
+        if text not in meanings:
+            meanings[text] = meaning = to_number(text, decimal_comma)
+            if meaning is not None and (fault := complaint(text, meaning)):
+                raise place_of(row).error(f"label: {fault}")
+            if meaning is None and (len(text) > _LONGEST_WORD or "\0" in text):
+                raise place_of(row).error(f"{shown(text)} is not a label; is the file damaged?")
+    values[open_rows] = [meanings[text] for text in texts]  # None becomes NaN
+    is_word = np.isnan(values)
+    if is_word.all():
+        return Labels(np.array(texts), {text: text for text in meanings}, place_of(0))
+    if is_word.any():
+        row = int(np.argmax(is_word != is_word[0]))
+        raise _mixed(place_of(row), text_of(row), text_of(0))
+    ordered = np.sort(values)  # np.unique would import numpy.ma
+    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    if len(distinct) > MOST_SPELLINGS:
+        return Labels(values, None, place_of(0))
+    firsts = np.empty(len(distinct), np.int64)
+    firsts[np.searchsorted(distinct, values[::-1])] = np.arange(len(values))[::-1]
+    spelled = (trimmed(text_of(row)) for row in firsts.tolist())
+    return Labels(values, dict(zip(distinct.tolist(), spelled, strict=True)), place_of(0))
+
+
+def join_labels(parts: Sequence[Labels]) -> tuple[np.ndarray, dict[Any, str]]:
+    """All the labels, and the first text of each."""
+    for part in parts:
+        if part.values.dtype.kind != parts[0].values.dtype.kind:
+            raise _mixed(part.start, str(part.values[0]), str(parts[0].values[0]))
+    spellings: dict[Any, str] = {}
+    for part in reversed(parts):
+        spellings.update(part.spellings or {})
+        if part.spellings is None or len(spellings) > MOST_SPELLINGS:
+            spellings = {}
+            break
+    return np.concatenate([part.values for part in parts] or [np.empty(0)]), spellings
+
+
+def _mixed(place: Place, text: str, earlier: str) -> Exception:
+    return place.error(
+        f"the label {shown(text)} follows {shown(earlier)}; "
+        "make the labels all numbers or all words"
+    )

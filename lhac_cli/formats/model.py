@@ -1,0 +1,164 @@
+"""Weights and precision files: Matrix Market, with YAML in the comments."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lhac_cli.formats.entries import entries_of, taken
+from lhac_cli.formats.header import declared_format, header_lines, parse_fields
+from lhac_cli.formats.matrix_market import parse_body, parse_header, write_entries
+from lhac_cli.formats.output import atomic_write
+from lhac_cli.formats.sniff import LIBLINEAR, MATRIX_MARKET, misplaced, sniff
+from lhac_cli.formats.source import Path, Source, opened, shown
+from lhac_cli.matrices import Triplets
+
+WEIGHTS_FORMAT, PRECISION_FORMAT = "lhac-weights/1", "lhac-precision/1"
+_LOSSES = ("logistic", "multinomial", "squared", "hinge")
+_MOST_CLASSES = 2**24
+
+
+class Weights(NamedTuple):
+    """A linear model. What a file from elsewhere does not say is None."""
+
+    entries: Triplets  # features × 1, or × K for K > 2 classes
+    lam: float | None
+    status: str | None
+    loss: str | None  # LIBLINEAR's classifiers without probabilities have "hinge"
+    labels: list[Any] | None  # sorted numbers, or sorted str; of two, the second is positive
+    first_index: int = 1
+    intercept: Any = 0.0  # a float, or K of them
+    names: list[str] | None = None
+    spellings: list[str] | None = None  # the training file's own text for each of `labels`
+    precedence: list[int] | None = None  # classes in the order that wins a tie, if not as sorted
+
+    def label_texts(self) -> list[str]:
+        """What `predict` writes for each class."""
+        return self.spellings or [str(label) for label in _plain_labels(self.labels) or []]
+
+    def classify(self, margins: np.ndarray) -> np.ndarray:
+        """The position in `labels` of each row's class. `margins` has a row for each."""
+        scores = margins.reshape(len(margins), self.entries.shape[1])
+        if scores.shape[1] == 1:
+            scores = np.column_stack([np.zeros(len(scores)), scores])
+        order = np.array(self.precedence or range(scores.shape[1]))
+        return order[np.argmax(scores[:, order], axis=1)]
+
+
+class Precision(NamedTuple):
+    entries: Triplets  # the lower triangle
+    lam: float | None
+    status: str | None
+    names: list[str] | None = None
+
+
+def write_weights(path: Path, model: Weights) -> None:
+    labels = _plain_labels(model.labels)
+    fields = {
+        "loss": model.loss,
+        "labels": labels,
+        "first_index": int(model.first_index),
+        "intercept": np.asarray(model.intercept, float).tolist(),
+    }
+    if model.label_texts() != [str(label) for label in labels or []]:
+        fields["spellings"] = model.label_texts()
+    _write(path, model, WEIGHTS_FORMAT, fields)
+
+
+def write_precision(path: Path, model: Precision) -> None:
+    _write(path, model, PRECISION_FORMAT, {})
+
+
+def read_model(path: Path, max_memory: int | None = None) -> Weights | Precision:
+    """A plain Matrix Market file is a Precision if marked symmetric, otherwise Weights."""
+    with opened(path, max_memory) as source:
+        return parse_model(source, sniff(source))
+
+
+def parse_model(source: Source, kind: str) -> Weights | Precision:
+    if kind == LIBLINEAR:
+        from lhac_cli.formats.liblinear import parse_liblinear
+
+        return parse_liblinear(source)
+    if kind != MATRIX_MARKET:
+        raise misplaced(source, kind, "a model")
+    header = parse_header(source)
+    declared = declared_format(header.comments)
+    if declared not in ("", WEIGHTS_FORMAT, PRECISION_FORMAT):
+        raise source.error(f"this version of lhac does not know {shown(declared)}; upgrade it")
+    fields = parse_fields(source, header.comments) if declared else {}
+    entries, is_symmetric = entries_of(parse_body(source, header)), header.symmetry == "symmetric"
+    if declared and is_symmetric != (declared == PRECISION_FORMAT):
+        raise source.error(f"the banner does not fit {declared}; fit the model again")
+
+    def field(key: str, holds: Callable[[Any], bool], default: Any = None) -> Any:
+        value = fields.get(key)
+        if value is not None and not holds(value):
+            raise source.error(
+                f"the header's {key} does not fit the model; undo the edit, or fit the model again"
+            )
+        return default if value is None else value
+
+    features, outputs = header.shape
+    lam, status = field("lam", _is_number), field("status", _is_text)
+    names = field("names", lambda names: _is_list(names, features, _is_text))
+    if is_symmetric:
+        lower = taken(entries, entries.rows >= entries.columns)._replace(symmetric=True)
+        return Precision(lower, lam, status, names)
+    if not 0 < outputs <= _MOST_CLASSES:
+        raise source.error(f"a model cannot have {outputs} columns; give a weights file")
+    classes = max(outputs, 2)
+    labels = field("labels", lambda labels: _are_labels(labels, classes))
+    intercept = field("intercept", lambda b: _is_number(b) or _is_list(b, outputs, _is_number), 0)
+    intercepts = np.zeros(outputs) + np.array(intercept, float)
+    return Weights(
+        entries,
+        lam,
+        status,
+        field("loss", _LOSSES.__contains__),
+        labels,
+        field("first_index", lambda index: type(index) is int and index in (0, 1), 1),
+        intercepts if outputs > 1 else float(intercepts[0]),
+        names,
+        field("spellings", lambda texts: _is_list(texts, classes, _is_text)),
+    )
+
+
+def _write(path: Path, model: Weights | Precision, version: str, own: dict[str, Any]) -> None:
+    lam = None if model.lam is None else float(model.lam)
+    fields = {"format": version, "lam": lam, "status": model.status, **own}
+    if model.names is not None:
+        fields["names"] = [str(name) for name in model.names]
+    with atomic_write(path) as file:
+        write_entries(file, model.entries, header_lines(fields))
+
+
+def _plain_labels(labels: Any) -> list[Any] | None:
+    """Python's own strings and numbers, whole ones as int."""
+    if labels is None:
+        return None
+    return [
+        str(x) if isinstance(x, str) else int(x) if x == int(x) and abs(x) < 2**53 else float(x)
+        for x in labels
+    ]
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str)
+
+
+def _is_list(value: Any, length: int, holds: Callable[[Any], bool]) -> bool:
+    return isinstance(value, list) and len(value) == length and all(map(holds, value))
+
+
+def _are_labels(value: Any, classes: int) -> bool:
+    alike = _is_list(value, classes, _is_number) or _is_list(value, classes, _is_text)
+    return alike and all(earlier < later for earlier, later in pairwise(value))

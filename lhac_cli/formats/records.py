@@ -1,0 +1,57 @@
+"""The small CSV files that lhac writes itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from lhac_cli.formats.source import Source, decode, shown
+
+
+def csv_cell(cell: object) -> str:
+    text = "" if cell is None else str(cell)
+    if isinstance(cell, str) and any(mark in text for mark in ',"\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def csv_line(cells: Iterable[object]) -> bytes:
+    return (",".join(map(csv_cell, cells)) + "\n").encode(errors="backslashreplace")
+
+
+def read_records(
+    source: Source,
+    what: str,
+    columns: Mapping[str, Callable[[str], Any]],
+    other: Callable[[str], Any],
+) -> list[dict[str, Any]]:
+    """Rows that have all of `columns`. Further columns take the type `other`, unless empty."""
+    import csv
+
+    lines = () if source.content.binary else (decode(line) + "\n" for _, line in source.lines())
+    reader, records = csv.reader(lines), []
+    try:
+        rows = (row for row in reader if any(cell.strip() for cell in row))
+        names = [name.strip() for name in next(rows, [])]
+        if absent := [name for name in columns if name not in names]:
+            raise source.error(f"this is not {what}: it has no column {absent[0]}; check the path")
+        for row in rows:
+            if len(row) != len(names):
+                raise source.error(
+                    f"{len(row)} cells where {len(names)} should be; remove the line",
+                    reader.line_num,
+                )
+            record = {}
+            for name, cell in zip(names, row, strict=True):
+                try:
+                    if name in columns or cell:
+                        record[name] = columns.get(name, other)(cell)
+                except ValueError as error:
+                    raise source.error(
+                        f"{shown(cell)} does not fit the column {shown(name)}; correct it",
+                        reader.line_num,
+                    ) from error
+            records.append(record)
+    except csv.Error as error:
+        raise source.error(f"{error}; correct the line", reader.line_num) from error
+    return records

@@ -1,0 +1,96 @@
+"""One value per row or per feature: labels, sample weights and penalties."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lhac_cli.formats.cells import Dialect, parse_cells, unquoted
+from lhac_cli.formats.chunks import Workspace, map_chunks
+from lhac_cli.formats.delimiters import is_word, sample_lines, split
+from lhac_cli.formats.labels import Labels, join_labels, settle_labels
+from lhac_cli.formats.matrix import BINARY_KINDS, NamedMatrix, dense, parse_matrix
+from lhac_cli.formats.sniff import COLUMN, MATRIX_MARKET, TABLE, misplaced
+from lhac_cli.formats.source import Chunk, Place, Source
+from lhac_cli.formats.table import cell_labels
+
+
+def parse_vector(source: Source, kind: str, what: str, allow_inf: bool) -> np.ndarray:
+    values = _parse_values(source, kind, what, allow_inf)
+    if values.dtype.kind == "U":
+        raise source.error(f"the {what} are text; save them as numbers")
+    return values
+
+
+def parse_labels(source: Source, kind: str, rows: int) -> Labels:
+    if kind in (TABLE, COLUMN):
+        labels = _parse_text_labels(source, rows)
+    else:
+        values = _parse_values(source, kind, "labels", False)
+        is_text = values.dtype.kind == "U"
+        labels = settle_labels(
+            np.full(len(values), np.nan) if is_text else values,
+            lambda row: str(values[row]) if is_text else str(values[row]).removesuffix(".0"),
+            lambda row: Place(source, row + 1),
+        )
+    if len(labels.values) != rows:
+        raise source.error(
+            f"there are {len(labels.values):,} labels for {rows:,} rows; give one for each row"
+        )
+    return labels
+
+
+def _parse_values(source: Source, kind: str, what: str, allow_inf: bool) -> np.ndarray:
+    if kind in BINARY_KINDS:
+        from lhac_cli.formats.binary import parse_binary
+
+        matrix = NamedMatrix(parse_binary(source, allow_inf, vector=True), None, None, kind)
+    elif kind in (TABLE, COLUMN, MATRIX_MARKET):
+        matrix = parse_matrix(source, kind, allow_inf=allow_inf)
+    else:
+        raise misplaced(source, kind, f"a list of {what}")
+    if min(matrix.shape) > 1:
+        rows, columns = matrix.shape
+        raise source.error(f"this is {rows:,} × {columns:,}; give the {what} one per line")
+    return dense(matrix, source.name, source.max_memory).ravel()
+
+
+def _parse_text_labels(source: Source, rows: int) -> Labels:
+    """One label a line, perhaps after a row name. Only the count can tell a header from a word."""
+    lines, _ = sample_lines(source)
+    if not lines:
+        raise source.error("the file has no labels; check the step that wrote it")
+    last = lines[-1].text
+    delimiter = next((mark for mark in "\t;," if len(split(last, mark)) > 1), "\t")
+    if len(split(last, delimiter)) == 1:  # a number may be followed by a delimiter, or quoted
+        delimiter = " " if last.lstrip().startswith(b'"') else ","
+    columns = len(split(last, delimiter))
+    if len(lines) == 1 < columns == rows:
+        cells = [unquoted(cell) for cell in split(last, delimiter)]
+        return settle_labels(
+            np.full(rows, np.nan), cells.__getitem__, lambda _: Place(source, lines[0].number)
+        )
+    first, *others = (split(line.text, delimiter) for line in lines)
+    is_count = [unquoted(cells[0]) for cells in others if cells] in (
+        [str(start + at) for at in range(len(others))] for start in (0, 1, 2)
+    )
+    if columns > 2 or (columns == 2 and not is_count and not is_word(split(last, delimiter)[0])):
+        raise source.error("there are several labels on a line; give one", lines[-1].number)
+    has_header = len(lines) > 1 and (
+        len(first) < columns
+        or (columns == 2 and not unquoted(first[0]))
+        or (is_word(first[-1]) and not is_word(split(last, delimiter)[-1]))
+    )
+    dialect = Dialect(columns, delimiter, False, "#", columns - 1, columns - 1, True)
+
+    def parse(chunk: Chunk, space: Workspace) -> list[Labels]:
+        cells = parse_cells(chunk, space, dialect)
+        return [cell_labels(cells)] if len(cells.values) else []
+
+    source.skip_to(lines[has_header].number)
+    parts = [part for found in map_chunks(source, parse, quoted=True) for part in found]
+    values, spellings = join_labels(parts)
+    is_extra_word = len(values) == rows + 1 and values.dtype.kind == "U" and not has_header
+    if is_extra_word and values[0] not in values[1:]:
+        spellings.pop(str(values[0]), None)
+        values = values[1:]
+    return Labels(values, spellings or None, Place(source, lines[has_header].number))
