@@ -1,20 +1,41 @@
 """Compiled kernels without numba's start-up cost, and the threads that run them."""
 
-from lhac_cli.native.kernel import F64, F64x2, I32, I64, I64x2, U8, U32, U64, helper, kernel
+from lhac_cli.native.kernel import compile_all, helper, kernel, on_compile, route
+from lhac_cli.native.signature import (
+    F32,
+    F64,
+    I32,
+    I64,
+    U8,
+    U16,
+    U32,
+    U64,
+    F32x2,
+    F64x2,
+    I64x2,
+    U64x2,
+)
 from lhac_cli.native.threads import parallel_map, thread_count, thread_limit
 
 __all__ = [
+    "F32",
     "F64",
     "I32",
     "I64",
     "U8",
+    "U16",
     "U32",
     "U64",
+    "F32x2",
     "F64x2",
     "I64x2",
+    "U64x2",
+    "compile_all",
     "helper",
     "kernel",
+    "on_compile",
     "parallel_map",
+    "route",
     "thread_count",
     "thread_limit",
 ]

@@ -1,0 +1,88 @@
+"""Compile kernels with numba. Imported only when the cache misses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+from lhac_cli.native import image, intrinsics, lowering
+from lhac_cli.native.entry import entry_module
+from lhac_cli.native.loader import ENTRY
+from lhac_cli.native.signature import SCALARS, Signature, array_type
+
+# Never "nnan" or "ninf": the solver relies on seeing values that are not finite.
+_FAST = {"reassoc", "contract", "nsz"}
+_BARE = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_ROUTES: dict[str, dict[str, Any]] = {
+    "cached": _BARE,
+    "njit": {},
+    "checked": {"boundscheck": True},
+}
+
+
+def plain(function: Any, signature: Signature, checked: bool) -> Callable[..., Any]:
+    dispatcher = _jit(function, "checked" if checked else "njit")
+    converters = [SCALARS.get(name) for name in signature.types]
+
+    def run(arguments: tuple[Any, ...]) -> Any:
+        signature.check(arguments)
+        pairs = zip(converters, arguments, strict=True)
+        return dispatcher(*[convert(value) if convert else value for convert, value in pairs])
+
+    return run
+
+
+def object_code(function: Any, signature: Signature) -> bytes:
+    """An object file that exports the entry alone, and needs nothing but the C library."""
+    dispatcher = _jit(function, "cached")
+    argument_types = tuple(map(_numba_type, signature.types))
+    dispatcher.compile(_numba_type(signature.result)(*argument_types))
+    compiled = dispatcher.overloads[argument_types]
+    module = binding.parse_assembly(str(entry_module(compiled, signature)))
+    module.link_in(binding.parse_assembly(compiled.library.get_llvm_str()))
+    for each in module.functions:
+        if each.is_declaration and not each.name.startswith("llvm."):
+            image.c_function(each.name)  # a loader would crash on a symbol that it cannot find
+    for each in (*module.functions, *module.global_variables):
+        if not each.is_declaration and each.name != ENTRY and not each.name.startswith("llvm."):
+            each.linkage = "internal"
+    return _machine(compiled.target_context.codegen()).emit_object(module)
+
+
+@cache
+def _jit(function: Any, route: str) -> Any:
+    """A numba function on a copy of the globals, in which helpers and intrinsics are numba's."""
+    names = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        value: Any = names.get(name)
+        if hasattr(value, "numba_options"):
+            names[name] = _jit(value, route)
+        elif getattr(value, "__module__", None) == intrinsics.__name__:
+            names[name] = lowering.find(value.__name__, checked=route == "checked")
+    copy = FunctionType(function.__code__, names, function.__name__, function.__defaults__)
+    return numba.njit(
+        nogil=route != "cached",
+        error_model="numpy",
+        fastmath=_FAST if function.numba_options["fast"] else False,
+        forceinline=function.numba_options.get("inline", False),
+        **_ROUTES[route],
+    )(copy)
+
+
+def _numba_type(name: str) -> Any:
+    scalars = {"int": numba.int64, "float": numba.float64, "None": numba.void}
+    if name in scalars:
+        return scalars[name]
+    dtype, axes = array_type(name)
+    return numba.types.Array(numba.from_dtype(dtype), axes, "C")
+
+
+def _machine(codegen: Any) -> Any:
+    triple, cpu, features = codegen.magic_tuple()
+    style = {"reloc": "pic", "codemodel": "small"} if image.SUPPORTED else {"jit": True}
+    return binding.Target.from_triple(triple).create_target_machine(cpu, features, opt=3, **style)

@@ -1,0 +1,157 @@
+"""The `@kernel` decorator: a numba function that, once compiled, runs without importing numba.
+
+A kernel takes C-contiguous arrays and scalars, as its annotations say, and returns one scalar or
+None. It allocates nothing and raises nothing. `LHAC_KERNELS` picks how it runs:
+
+- `auto`, the default: as cached machine code, or through `njit` wherever that fails;
+- `cached`: as machine code, with no fallback;
+- `njit`: as a plain numba function, compiled in every process;
+- `checked`: like `njit`, with bounds checks.
+"""
+
+from __future__ import annotations
+
+import os
+from _thread import RLock
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
+from typing import Any, TypeVar, overload
+
+from lhac_cli.errors import OptionError
+from lhac_cli.native import loader
+from lhac_cli.native.signature import Signature
+
+ROUTES = ("auto", "cached", "njit", "checked")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_kernels: list[Kernel] = []
+_announcers: list[Callable[[], None]] = []
+_route = os.environ.get("LHAC_KERNELS") or "auto"
+_preparing = RLock()
+
+
+class Kernel:
+    def __init__(self, function: Any, fast: bool) -> None:
+        function.numba_options = {"fast": fast}
+        self.function = function
+        self.__doc__ = function.__doc__
+        self.signature = Signature(function)
+        self.code: loader.Code | None = None
+        self._run: Callable[..., Any] | None = None
+        _kernels.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._run or self.prepare())(arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find, (self.function.__module__, self.function.__name__)
+
+    def each(self, parts: int, *arguments: Any) -> None:
+        """Call `kernel(part, *arguments)` for every part, on as many threads as are allowed."""
+        run = self._run or self.prepare()
+        if parts <= 1 or self.code is None:
+            for part in range(parts):
+                run((part, *arguments))
+        else:
+            from lhac_cli.native.team import share  # which is itself built on kernels
+
+            share(self.code, parts, (0, *arguments))
+
+    def prepare(self) -> Callable[..., Any]:
+        with _preparing:
+            if self._run is None:
+                self._run = self._build()
+            return self._run
+
+    def _build(self) -> Callable[..., Any]:
+        if _route not in ROUTES:
+            raise OptionError(f"LHAC_KERNELS is {_route!r}; unset it, or use {', '.join(ROUTES)}")
+        if _route in ("auto", "cached"):
+            try:
+                self.code = loader.load(self.function, self.signature, _announce)
+                return self.code.run
+            except Exception:
+                if _route == "cached":
+                    raise
+        _announce()
+        from lhac_cli.native.compiler import plain
+
+        return plain(self.function, self.signature, checked=_route == "checked")
+
+
+@overload
+def kernel(function: Callable[..., Any]) -> Kernel: ...
+@overload
+def kernel(*, fast: bool) -> Callable[[Callable[..., Any]], Kernel]: ...
+def kernel(function: Any = None, *, fast: bool = False) -> Any:
+    """Make a kernel. `fast` lets LLVM reorder sums, which it needs in order to vectorise them."""
+    return Kernel(function, fast) if function else partial(Kernel, fast=fast)
+
+
+@overload
+def helper(function: Function) -> Function: ...
+@overload
+def helper(*, fast: bool = ..., inline: bool = ...) -> Callable[[Function], Function]: ...
+def helper(function: Any = None, *, fast: bool = False, inline: bool = False) -> Any:
+    """Mark a function that kernels call by its bare name. From Python, it stays plain Python."""
+    if function is None:
+        return partial(helper, fast=fast, inline=inline)
+    function.numba_options = {"fast": fast, "inline": inline}
+    return function
+
+
+def on_compile(announce: Callable[[], None]) -> None:
+    """Have `announce` called once, before this process first compiles anything."""
+    _announcers.append(announce)
+
+
+def compile_all() -> int:
+    """Prepare every kernel of the package, and return their count."""
+    package = os.path.dirname(os.path.dirname(__file__))
+    for folder, _, names in os.walk(package):
+        for path in (os.path.join(folder, name) for name in names if name.endswith(".py")):
+            with open(path, "rb") as file:
+                if b"\n@kernel" in file.read():
+                    module = os.path.relpath(path[:-3], os.path.dirname(package))
+                    import_module(module.replace(os.sep, "."))
+    for each in _kernels:
+        each.prepare()
+    return len(_kernels)
+
+
+@contextmanager
+def route(name: str) -> Iterator[None]:
+    """Run all kernels by another route for a while."""
+    global _route
+    before = _route
+    try:
+        _route = name
+        _forget()
+        yield
+    finally:
+        _route = before
+        _forget()
+
+
+def _forget() -> None:
+    for each in _kernels:
+        each._run = each.code = None
+
+
+def _announce() -> None:
+    while _announcers:
+        _announcers.pop()()
+
+
+def _find(module: str, name: str) -> Any:
+    return getattr(import_module(module), name)
+
+
+if hasattr(os, "register_at_fork"):  # a child must not inherit a compilation in mid-flight
+    os.register_at_fork(
+        before=_preparing.acquire,
+        after_in_parent=_preparing.release,
+        after_in_child=_preparing.release,
+    )
