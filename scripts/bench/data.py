@@ -1,0 +1,108 @@
+"""Data sets by name: files in the folder LHAC_DATA, sets derived from them, and planted ones."""
+
+from __future__ import annotations
+
+import os
+import pickle
+from collections.abc import Callable
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from bench import planted
+
+ROOT = Path(__file__).resolve().parents[2]
+_PARSED = ROOT / "build" / "bench"
+
+LIBSVM = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
+_GENES = "Li and Toh's gene-expression covariances, as dense Matrix Market; see docs/paper.md"
+_SOURCES = {
+    "rcv1.svm": "python scripts/download.py rcv1",
+    "gisette.svm": "python scripts/download.py gisette",
+    "all.csv": "Bioconductor's package ALL, with a row per sample and no header",
+    **dict.fromkeys(("lymph.mtx", "er.mtx", "leukemia.mtx", "hereditary.mtx"), _GENES),
+}
+
+
+class Absent(Exception):
+    """A data set or a peer is not on this machine. The message names it and where to get it."""
+
+
+def folder() -> Path:
+    return Path(os.environ.get("LHAC_DATA", ROOT / "build" / "data")).resolve()
+
+
+def find(file: str) -> Path:
+    path = folder() / file
+    if not path.is_file():
+        raise Absent(f"{file} is not in LHAC_DATA (get it from: {_SOURCES.get(file, LIBSVM)})")
+    return path
+
+
+def gisette() -> str:
+    """GISETTE's name if its file is there, or else the look-alike's if that one is."""
+    for name in ("gisette", "gisette-like"):
+        try:
+            return find(f"{name}.svm").stem
+        except Absent:
+            continue
+    return "gisette"
+
+
+@lru_cache(maxsize=2)
+def labelled(name: str) -> tuple[Any, np.ndarray]:
+    """The matrix by columns (CSC, or Fortran order if most entries are set), and the labels."""
+    if name in _MADE:
+        return _MADE[name]()
+    path = find(f"{name}.svm")
+    stat = path.stat()
+    if stat.st_size < 5_000_000:
+        return _parse(path)
+    saved = _PARSED / f"{name}-{stat.st_size}-{stat.st_mtime_ns}.pickle"
+    if not saved.exists():
+        _PARSED.mkdir(parents=True, exist_ok=True)
+        draft = saved.with_suffix(f".{os.getpid()}")
+        draft.write_bytes(pickle.dumps(_parse(path)))
+        draft.replace(saved)
+    return pickle.loads(saved.read_bytes())
+
+
+@lru_cache(maxsize=2)
+def covariance(name: str) -> np.ndarray:
+    if name in planted.GRAPHS:
+        return planted.GRAPHS[name]()
+    matrix = scipy.io.mmread(find(f"{name}.mtx"))
+    return np.ascontiguousarray(matrix.toarray() if sp.issparse(matrix) else matrix)
+
+
+def _parse(path: Path) -> tuple[Any, np.ndarray]:
+    from sklearn.datasets import load_svmlight_file
+
+    X, labels = load_svmlight_file(str(path))
+    if X.nnz > 0.5 * X.shape[0] * X.shape[1]:
+        return X.toarray(order="F"), labels
+    X = sp.csc_matrix(X)
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    return X, labels
+
+
+def _in_two_classes(name: str) -> tuple[Any, np.ndarray]:
+    X, labels = labelled(name)
+    return X, np.where(labels > np.median(np.unique(labels)), 1.0, -1.0)
+
+
+def _standardised(name: str) -> tuple[Any, np.ndarray]:
+    X, labels = labelled(name)
+    return np.asfortranarray((X - X.mean(axis=0)) / X.std(axis=0)), labels
+
+
+_MADE: dict[str, Callable[[], tuple[Any, np.ndarray]]] = {
+    "news20-binary": partial(_in_two_classes, "news20"),
+    "dna-binary": partial(_in_two_classes, "dna"),
+    "madelon-scaled": partial(_standardised, "madelon"),
+    **planted.LABELLED,
+}

@@ -1,0 +1,130 @@
+"""What a section works with: the choice of cases, the timing of each side, and the printed page."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import statistics
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import scipy.io
+
+from bench import ours, process, report
+from bench.cases import Case
+from bench.data import Absent
+from bench.environment import Peers
+from bench.race import Timing, best_of, clocked
+
+
+@dataclass
+class Session:
+    folder: Path  # scratch space, and the working folder of every process
+    peers: Peers | None  # None times lhac alone
+    only: Sequence[str] = ()
+    failures: list[str] = field(default_factory=list)  # our runs whose answers did not pass
+    _header: str = ""
+    _notes: list[str] = field(default_factory=list)
+
+    @contextlib.contextmanager
+    def table(self, title: str, *columns: str) -> Iterator[None]:
+        """Rows print as they come, under a header that waits for the first; notes follow."""
+        self._header, self._notes = report.header(title, columns), []
+        with self.skipping():
+            yield
+        if self._notes and self._header:
+            print(f"\n## {title}")
+        for note in dict.fromkeys(self._notes):
+            print(f"\n{note}", flush=True)
+
+    def row(self, *cells: object) -> None:
+        if self._header:
+            print(self._header)
+            self._header = ""
+        print(report.row(*cells), flush=True)
+
+    def note(self, text: str) -> None:
+        self._notes.append(text)
+
+    def explain(self, text: str) -> None:
+        """A note that only makes sense under rows."""
+        if not self._header:
+            self.note(text)
+
+    @contextlib.contextmanager
+    def skipping(self) -> Iterator[None]:
+        try:
+            yield
+        except Absent as absent:
+            self.note(f"Skipped: {absent}.")
+
+    def wants(self, name: str) -> bool:
+        return not self.only or any(word in name for word in self.only)
+
+    def each(self, cases: Iterable[Case]) -> Iterator[Case]:
+        """The chosen cases whose data is here."""
+        for case in cases:
+            if self.wants(case.name):
+                try:
+                    case.problem()
+                except Absent as absent:
+                    self.note(f"Skipped: {absent}.")
+                else:
+                    yield case
+
+    def compile_kernels(self) -> None:
+        """For runs that are too long to repeat, and so must not be the ones that compile."""
+        process.run([ours.COMMAND, "warmup"], self.folder)
+
+    def solve(self, case: Case, **options: Any) -> Timing:
+        """Time lhac on data in memory. The answer is the fit."""
+        call = partial(ours.solve, case, **options)
+        call()
+        timing = best_of(lambda: clocked(call), partial(ours.accuracy, case.problem()), case.eps)
+        return self._recorded(case.name, timing)
+
+    def command(
+        self,
+        *arguments: object,
+        judge: Callable[[Any], float] | None = None,
+        eps: float = 0.0,
+        warm_up: bool = True,
+    ) -> Timing:
+        """Time `lhac ARGUMENTS` as a whole process. `judge` gets the sparse matrix it wrote."""
+        output = self.folder / "answer.mtx"
+        command = [ours.COMMAND, *arguments, *(["--json", "-o", output] if judge else [])]
+        run = partial(process.run, command, self.folder)
+        if warm_up:
+            run()
+        timing = best_of(run, judge and (lambda _: judge(scipy.io.mmread(output))), eps)
+        return self._recorded(" ".join(map(str, ["lhac", *arguments])), timing)
+
+    def rivals(
+        self, names: Sequence[str], case: Case, cap: float, slack: float | None = None
+    ) -> list[Timing | None]:
+        """Time each peer for at most `cap` seconds, or `slack` times the fastest before it."""
+        timings: list[Timing | None] = [None] * len(names)
+        for at, name in enumerate(names):
+            leader = report.fastest(timings)
+            limit = min(cap, math.ceil(slack * leader.seconds)) if leader and slack else cap
+            with self.skipping():
+                timings[at] = self.peers.race(name, case, limit) if self.peers else None
+        return timings
+
+    def mean_speed_up(self, ratios: Sequence[float], cases: int, least: float) -> None:
+        """The geometric mean, which meets or misses its target only over the whole suite."""
+        known = [ratio for ratio in ratios if not math.isnan(ratio)]
+        if known:
+            mean = statistics.geometric_mean(known)
+            verdict = report.against(mean, least=least if len(known) == cases else None)
+            self.note(f"Geometric mean over {len(known)} of {cases} cases: {verdict}.")
+
+    def _recorded(self, name: str, timing: Timing) -> Timing:
+        if timing.failure:
+            print(f"{name}: {timing.failure}", file=sys.stderr)
+            self.failures.append(name)
+        return timing
