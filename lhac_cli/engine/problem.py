@@ -1,0 +1,94 @@
+"""What the engine asks of a problem: minimise f(w) + penalty(w), for a smooth convex f.
+
+Coordinates have int64 ids, of the problem's choosing. The engine iterates on a pool of them and
+holds all others at zero.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Sparse(NamedTuple):
+    """A point, by its nonzero coordinates."""
+
+    ids: np.ndarray  # ascending
+    values: np.ndarray
+
+
+class Survey(NamedTuple):
+    """A check of every coordinate at one point."""
+
+    objective: float  # with the penalty
+    subgradient: float  # the 1-norm of the shortest one
+    candidates: np.ndarray  # the ids most likely to leave zero, the worst violator among them
+
+
+class Unbounded(Exception):
+    """A problem raises this, with the cause if it knows one, on proof that it has no solution."""
+
+
+class Pool(ABC):
+    """f on some coordinates. Vectors are dense over them, in the order of their ids."""
+
+    # The penalty of a coordinate is rise·w above zero and fall·|w| below. Either may be infinite.
+    rise: np.ndarray
+    fall: np.ndarray
+    # The size of the terms that add up to f, where they may cancel: it sets the rounding level.
+    magnitude = 0.0
+    # Roughly the seconds that a value and a gradient take. It must not come from a clock, or runs
+    # would not repeat.
+    cost = 0.0
+
+    @abstractmethod
+    def value(self, weights: np.ndarray) -> float:
+        """f, or infinity outside its domain. The methods below refer to the last such call."""
+
+    @abstractmethod
+    def gradient(self) -> np.ndarray:
+        """A new array."""
+
+    def diagonal(self) -> np.ndarray | None:
+        """The Hessian's diagonal, or anything near it."""
+        return None
+
+    def hessian_cost(self, count: int) -> float:
+        """Like `cost`, for `hessian` on `count` coordinates; infinite if it is not on offer."""
+        return math.inf
+
+    def hessian(self, members: np.ndarray) -> np.ndarray:
+        """The Hessian on these ascending positions of the pool, as a new dense array."""
+        raise NotImplementedError
+
+    def foresee(self, weights: np.ndarray, direction: np.ndarray) -> None:  # noqa: B027
+        """A hint: `value` is about to be asked at weights + direction·(1, ½, ¼, …)."""
+
+
+class Problem(ABC):
+    # The norm of the subgradient at the reference point, and the scale of the duality gap.
+    reference_subgradient: float
+    gap_scale: float
+
+    @abstractmethod
+    def coordinates(self) -> np.ndarray:
+        """Every id, ascending. Asked for only when the pool is to hold them all."""
+
+    @abstractmethod
+    def survey(self, point: Sparse, count: int) -> Survey:
+        """The full check, with about `count` candidates, in any order and beside the support."""
+
+    @abstractmethod
+    def duality_gap(self) -> float | None:
+        """At the point last surveyed: the gap or a bound on it; None if the problem has none."""
+
+    @abstractmethod
+    def restrict(self, ids: np.ndarray) -> Pool:
+        """f on these ascending ids, which include the support of the point last surveyed."""
+
+    def count_nonzeros(self, ids: np.ndarray, values: np.ndarray) -> int:
+        """What the log calls `nonzeros`. `values` may hold zeros."""
+        return int(np.count_nonzero(values))

@@ -1,0 +1,1 @@
+"""What is minimised. A problem knows no L-BFGS."""

@@ -1,0 +1,70 @@
+"""A user's own smooth loss, given as one function for its value and gradient."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lhac_cli.engine import Pool, Problem, Sparse, Survey
+from lhac_cli.engine.point import Point
+from lhac_cli.errors import InputError
+
+Loss = Callable[[np.ndarray], tuple[float, Any]]
+
+
+class CustomProblem(Problem, Pool):
+    """Its own pool: the loss gives the whole gradient at every call, so a smaller saves nothing."""
+
+    gap_scale = math.inf
+
+    def __init__(self, loss: Loss, penalties: np.ndarray, start: np.ndarray) -> None:
+        self.loss = loss
+        self.rise = self.fall = penalties
+        self._last = np.empty(0)
+        reference = self._point(np.zeros(len(start)))
+        self.gradient_at_zero: np.ndarray | None = reference.gradient
+        if not math.isfinite(reference.objective + reference.subgradient):
+            # Zero is outside the loss's domain, so the start has to serve as the reference.
+            reference, self.gradient_at_zero = self._point(start), None
+        self.reference_subgradient = reference.subgradient
+
+    def coordinates(self) -> np.ndarray:
+        return np.arange(len(self.rise))
+
+    def survey(self, point: Sparse, count: int) -> Survey:
+        weights = np.zeros(len(self.rise))
+        weights[point.ids] = point.values
+        at = self._point(weights)
+        if not math.isfinite(at.objective + at.subgradient):
+            raise InputError("the loss or its gradient is not finite at w0; start elsewhere")
+        return Survey(at.objective, at.subgradient, self.coordinates())
+
+    def duality_gap(self) -> None:
+        return None
+
+    def restrict(self, ids: np.ndarray) -> Pool:
+        return self
+
+    def value(self, weights: np.ndarray) -> float:
+        if not np.array_equal(weights, self._last):
+            answer = self.loss(weights.copy())
+            try:
+                value, gradient = answer
+                self._value = float(value)
+                self._gradient = np.array(gradient, np.float64).reshape(weights.shape)
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"loss(w) must return a number and a gradient of {len(weights)} entries"
+                ) from None
+            self._last = weights
+        return self._value
+
+    def gradient(self) -> np.ndarray:
+        return self._gradient
+
+    def _point(self, weights: np.ndarray) -> Point:
+        with np.errstate(all="ignore"):
+            return Point.at(self, weights, self.value(weights))
