@@ -4,57 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
 from lhac_cli.errors import InputError
+from lhac_cli.formats.blocks import Block, is_dense, make_block, survey
 from lhac_cli.formats.chunks import Workspace
 from lhac_cli.matrices import Columns, Matrix, Triplets
 from lhac_cli.memory import require
 from lhac_cli.native import F64, I32, I64, kernel, parallel_map, thread_count
 
 MOST_ROWS = 2**31 - 1
-_DENSE_SHARE = 0.5
 _ALWAYS_AFFORDABLE_WIDTH = 2**17
 _ENTRIES_PER_THREAD = 2**17
 _BYTES_PER_ROW = 16  # a label and a margin
 
 
-class Block(NamedTuple):
-    """Some rows under the file's own indices: compressed, or dense from index 0."""
-
-    rows: int
-    span: int  # one more than the largest index named, even if only for a zero
-    names_zero: bool
-    nonzeros: int
-    values: np.ndarray  # dense: span × rows; compressed: empty if all are 1
-    ends: np.ndarray | None = None
-    indices: np.ndarray = np.empty(0, np.int32)
-
-
 @kernel
-def _spread(ends: I64, indices: I64, values: F64, dense: F64) -> int:
-    """dense[index, row] = value, where dense is flat."""
-    rows = len(ends) - 1
-    for row in range(rows):
-        for entry in range(ends[row], ends[row + 1]):
-            value = values[np.uint64(entry)] + 0.0  # no -0.0, which sparse storage would lose
-            dense[np.uint64(indices[np.uint64(entry)] * rows + row)] = value
-    return 0
-
-
-@kernel
-def _count(indices: I32, counts: I64) -> int:
+def _count(indices: I32, counts: I64) -> None:
     for entry in range(len(indices)):
         counts[np.uint64(indices[entry])] += 1
-    return 0
 
 
 @kernel
 def _deal(
     ends: I64, indices: I32, values: F64, first_row: int, heads: I64, rows: I32, data: F64
-) -> int:
+) -> None:
     """Append each entry to its column, whose next free slot is `heads[index]`."""
     for row in range(len(ends) - 1):
         for entry in range(ends[row], ends[row + 1]):
@@ -64,27 +39,6 @@ def _deal(
             rows[slot] = first_row + row
             if len(data):
                 data[slot] = values[np.uint64(entry)] if len(values) else 1.0
-    return 0
-
-
-def make_block(
-    ends: np.ndarray, indices: np.ndarray, values: np.ndarray, space: Workspace
-) -> Block:
-    """Copy compressed rows out of scratch memory, in the smaller of the two forms."""
-    rows, span = len(ends) - 1, int(indices.max(initial=-1)) + 1
-    names_zero = bool(indices.min(initial=1) == 0)
-    nonzeros = int(np.count_nonzero(values != 0))
-    if _is_dense(nonzeros, rows, span):
-        dense = space.allocate(rows * span, np.float64)
-        dense.fill(0)
-        _spread(ends, indices, values, dense)
-        return Block(rows, span, names_zero, nonzeros, dense.reshape(span, rows))
-    if nonzeros < len(values):
-        kept = np.flatnonzero(values)
-        ends, indices, values = np.searchsorted(kept, ends), indices[kept], values[kept]
-    values = space.keep(values[:0] if (values == 1).all() else values)
-    indices = space.keep(indices, np.int32 if span <= 2**31 else np.int64)
-    return Block(rows, span, names_zero, nonzeros, values, space.keep(ends), indices)
 
 
 def block_of(matrix: np.ndarray | Triplets, name: str, max_memory: int | None) -> Block:
@@ -96,7 +50,7 @@ def block_of(matrix: np.ndarray | Triplets, name: str, max_memory: int | None) -
     matrix = matrix.mirrored()
     order = np.argsort(matrix.rows, kind="stable")
     ends = np.append(0, np.cumsum(np.bincount(matrix.rows, minlength=rows)))
-    block = make_block(ends, matrix.columns[order], matrix.values[order], Workspace())
+    block = make_block(survey(ends, matrix.columns[order], matrix.values[order]), Workspace())
     return block._replace(span=span, names_zero=True)
 
 
@@ -109,7 +63,9 @@ def assemble(
     width, nonzeros = span - first_index, sum(block.nonzeros for block in blocks)
     _require_rows(rows, name, max_memory)
     what = f"{name}: a matrix of {rows:,} × {width:,} with {nonzeros:,} nonzeros"
-    if _is_dense(nonzeros, rows, width):
+    if is_dense(nonzeros, rows, width):
+        if (whole := _whole(blocks, rows, span)) is not None:
+            return np.asfortranarray(whole[first_index:].T), None, width
         require(8 * rows * width, max_memory, what)
         return _stack(blocks, first_index, (rows, width), nonzeros), None, width
     require(12 * nonzeros, max_memory, what)
@@ -123,10 +79,6 @@ def assemble(
     )
     matrix = _transpose(blocks, 0, (rows, len(used)), nonzeros)
     return matrix, used.astype(np.int64) - first_index, width
-
-
-def _is_dense(nonzeros: int, rows: int, width: int) -> bool:
-    return nonzeros > _DENSE_SHARE * rows * width
 
 
 def _require_rows(rows: int, name: str, max_memory: int | None) -> None:
@@ -164,11 +116,17 @@ def _group_count(blocks: Sequence[Block], nonzeros: int, cost: int = 0) -> int:
     return max(1, min(thread_count(), len(blocks), nonzeros // max(cost, _ENTRIES_PER_THREAD)))
 
 
+def _whole(blocks: Sequence[Block], rows: int, span: int) -> np.ndarray | None:
+    """An array that already holds all the rows and nothing else."""
+    whole = blocks[0].values if len(blocks) == 1 else blocks[0].canvas
+    if whole is None or whole.shape != (span, rows):
+        return None
+    return whole if len(blocks) == 1 or all(block.canvas is whole for block in blocks) else None
+
+
 def _stack(
     blocks: Sequence[Block], first_index: int, shape: tuple[int, int], nonzeros: int
 ) -> np.ndarray:
-    if len(blocks) == 1 and blocks[0].values.shape == (shape[1] + first_index, shape[0]):
-        return np.asfortranarray(blocks[0].values[first_index:].T)
     columns = np.empty(shape[::-1])
 
     def place(_: int, block: Block, first_row: int) -> None:

@@ -119,7 +119,7 @@ def _read_npy(source: Source, stream: Any, kept: int = 0) -> np.ndarray:
     raw = np.empty(count * dtype.itemsize, np.uint8)
     for start in range(0, len(raw), _BYTES_PER_READ):
         part = raw[start : start + _BYTES_PER_READ]
-        memoryview(part)[:] = stream.read(len(part))
+        part.data[:] = stream.read(len(part))
     if stream.peek(1):  # which also makes an archive check its sum
         raise source.error("more data follows the array; save one array in a file")
     return raw.view(dtype).reshape(shape, order="F" if is_fortran else "C")

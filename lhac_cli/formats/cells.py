@@ -79,14 +79,14 @@ def unquoted(cell: str) -> str:
     return cell
 
 
-@helper
+@helper(inline=True)
 def _skip_blanks(text: U8, at: int, delimiter: int) -> int:
     while byte(text, at) == SPACE or (byte(text, at) == TAB and delimiter != TAB):
         at += 1
     return at
 
 
-@helper
+@helper(inline=True)
 def _ends_cell(code: np.int64, delimiter: int) -> bool:
     return (code == delimiter) | (code == NEWLINE) | ((code == TAB) & (delimiter == SPACE))
 

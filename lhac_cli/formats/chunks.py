@@ -55,11 +55,11 @@ def map_chunks(
     errors: dict[int, Exception] = {}
     first = source.next_chunk(quoted)
     workspaces = [Workspace() for _ in range(thread_count() if source.has_more() else 1)]
-    numbers, reading, stopped = count(), threading.Lock(), threading.Event()
+    numbers, reading = count(), threading.Lock()
 
     def work(workspace: Workspace) -> None:
         try:
-            while not stopped.is_set():
+            while not source.abandoned.is_set():
                 with reading:
                     number = next(numbers)
                     chunk = source.next_chunk(quoted) if number else first
@@ -71,12 +71,12 @@ def map_chunks(
         except Exception as error:
             errors[number] = error
         finally:
-            stopped.set()
+            source.abandoned.set()
 
     try:
         parallel_map(work, workspaces)
     finally:
-        stopped.set()
+        source.abandoned.set()
     if errors:
         raise errors[min(errors)]
     return [pieces[number] for number in sorted(pieces)]

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lhac_cli.errors import InputError
-from lhac_cli.formats.assemble import Block, assemble, block_of
+from lhac_cli.formats.assemble import assemble, block_of
+from lhac_cli.formats.blocks import Block
 from lhac_cli.formats.labels import Labels, join_labels
 from lhac_cli.formats.sniff import (
     COLUMN,
@@ -70,7 +71,7 @@ def read_dataset(
 
 
 def is_splittable(path: Path) -> bool:
-    """Whether `read_range` can read this file: plain svmlight on disk, with LF or CRLF."""
+    """Whether `read_range` can read this file: svmlight on disk, not packed or UTF-16."""
     if not os.path.isfile(path):
         return False
     with opened(path) as source:

@@ -19,7 +19,7 @@ from lhac_cli.native.intrinsics import (
 )
 
 TAB, NEWLINE, SPACE, QUOTE, HASH, PLUS, MINUS, POINT, ZERO, COLON = b'\t\n "#+-.0:'
-_LETTER_D, _LETTER_E, _LOWER_CASE = ord("d"), ord("e"), 32
+_FIRST_LETTER, _LETTER_D, _LETTER_E, _LOWER_CASE = ord("A"), ord("d"), ord("e"), 32
 
 _QUIET_NAN = 0x7FF8 << 48
 _MOST_DIGITS = 19  # that always fit in 64 bits
@@ -39,7 +39,7 @@ _POWERS = np.frombuffer(  # the low word, then the high one
     ),
     "<u8",
 ).astype(np.uint64)
-_EXACT_POWERS = np.array([float(10**power) for power in range(23)])
+_EXACT_POWERS = np.array([float(10**power) for power in range(16)])
 _SMALL_POWERS = np.array([10**power for power in range(9)], np.uint64)
 
 
@@ -48,17 +48,17 @@ def deferred_offsets(values: np.ndarray) -> list[int]:
     return (values.view(np.int64) - _QUIET_NAN).tolist()
 
 
-@helper
+@helper(inline=True)
 def deferred(offset: int) -> float:
     return bits_to_float(np.uint64(_QUIET_NAN + offset))
 
 
-@helper
+@helper(inline=True)
 def byte(text: U8, at: int) -> np.int64:
     return np.int64(text[np.uint64(at)])
 
 
-@helper
+@helper(inline=True)
 def is_digit(code: np.int64) -> np.bool_:
     return np.uint64(code - ZERO) < np.uint64(10)
 
@@ -70,7 +70,7 @@ def line_end(text: U8, at: int) -> int:
     return at
 
 
-@helper
+@helper(inline=True)
 def scan_number(text: U8, at: int, point: int) -> tuple[float, int]:
     """The number that begins at `at`, or NaN, and the offset at which scanning stopped."""
     negative = byte(text, at) == MINUS
@@ -85,6 +85,19 @@ def scan_number(text: U8, at: int, point: int) -> tuple[float, int]:
         mantissa, end = _append_digits(text, at + 1, mantissa)
         power = at + 1 - end
         digits, at = digits - power, end
+    is_short = np.uint64(digits - 1) < np.uint64(15)  # so below 2**53
+    if is_short and byte(text, at) < _FIRST_LETTER:
+        value = float(np.int64(mantissa)) / _EXACT_POWERS[np.uint64(-power)]
+    else:
+        value, at = _finish_number(text, first, at, mantissa, digits, power)
+    return -value if negative else value, at
+
+
+@helper(inline=True)
+def _finish_number(
+    text: U8, first: int, at: int, mantissa: np.uint64, digits: int, power: int
+) -> tuple[float, int]:
+    """The size of a number that is long or may have an exponent."""
     if digits == 0:
         return np.nan, at
     if _LETTER_D <= byte(text, at) | _LOWER_CASE <= _LETTER_E:
@@ -97,22 +110,21 @@ def scan_number(text: U8, at: int, point: int) -> tuple[float, int]:
         if at == start or is_digit(byte(text, at)):
             return np.nan, at
         power += -exponent if sign == MINUS else exponent
+    while digits > _MOST_DIGITS and byte(text, first) <= ZERO:  # leading zeros, and the point
+        digits -= int(byte(text, first) == ZERO)
+        first += 1
     if digits > _MOST_DIGITS:
-        value = _round_long(text, first, digits, power)
-    elif mantissa <= np.uint64(2**53) and -22 <= power <= 0:
-        value = float(np.int64(mantissa)) / _EXACT_POWERS[np.uint64(-power)]
-    else:
-        value = _round(mantissa, power)
-    return -value if negative else value, at
+        return _round_long(text, first, digits, power), at
+    return _round(mantissa, power), at
 
 
-@helper
+@helper(inline=True)
 def _append_digits(text: U8, at: int, mantissa: np.uint64) -> tuple[np.uint64, int]:
     """Take up to eight digits a step, so that their count costs no mispredicted branch."""
     while True:
         word = load_u64(text, at) ^ np.uint64(0x3030303030303030)
         others = (word | (word + np.uint64(0x0606060606060606))) & np.uint64(0xF0F0F0F0F0F0F0F0)
-        count = int(np.int64(trailing_zeros(others))) >> 3 if others else 8
+        count = trailing_zeros(others) >> 3
         if count == 0:
             return mantissa, at
         word <<= np.uint64(64 - 8 * count)

@@ -9,13 +9,15 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import count
-from typing import NamedTuple
+from threading import Event
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lhac_cli.errors import InputError
 from lhac_cli.formats.unpack import Content, Stream, unpack, unreadable
 from lhac_cli.memory import available, require
+from lhac_cli.native import parallel_map
 
 Path = str | os.PathLike[str]
 
@@ -23,6 +25,7 @@ CHUNK_BYTES = 2**20
 # Kernels load eight bytes at a time and never test for the end: this stops them.
 PADDING = b"\n" + bytes(8)
 _BYTES_TO_PARSE_A_BYTE = 8
+_BYTES_TO_COUNT = 2**19
 
 
 class Place(NamedTuple):
@@ -51,23 +54,62 @@ class Chunk(NamedTuple):
     def array(self) -> np.ndarray:
         return np.frombuffer(self.text, np.uint8)
 
+    def head(self, size: int) -> Chunk:
+        """The lines that begin in the first `size` bytes."""
+        text = self.text[: self.text.index(b"\n", min(size, self.size - 1))] + PADDING
+        return Chunk(text, self.start, text.count(b"\n"))
+
     def place(self, offset: int) -> Place:
         return Place(self.start.source, self.start.line + self.text.count(b"\n", 0, offset))
+
+
+class Extent(NamedTuple):
+    """The bytes of a plain file on disk, which can be read more than once."""
+
+    descriptor: int
+    start: int
+    size: int
+
+    def count_lines(self) -> int:
+        """By LF alone, without the blank lines at the end; 0 where the system cannot tell."""
+        if not hasattr(os, "pread"):
+            return 0
+
+        def read(offset: int) -> bytes:
+            size = min(_BYTES_TO_COUNT, self.size - offset)
+            return os.pread(self.descriptor, size, self.start + offset)
+
+        try:
+            ends = parallel_map(
+                lambda at: _count_ends(read(at)), range(0, self.size, _BYTES_TO_COUNT)
+            )
+            last = read(max(0, self.size - _BYTES_TO_COUNT))
+        except OSError:  # the reading proper will report it
+            return 0
+        return sum(ends) + 1 - last.count(b"\n", len(last.rstrip()))
+
+
+def _count_ends(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
 class Source:
     """An open input. It is read once, so a pipe will do; `lines` looks ahead without consuming."""
 
     def __init__(
-        self, name: str, content: Content, max_memory: int | None, size: int | None = None
+        self, name: str, content: Content, max_memory: int | None, extent: Extent | None = None
     ) -> None:
         self.name, self.content, self.max_memory = name, content, max_memory
         self.lines_before: Callable[[], int] = int  # not zero for a byte range
-        self._size = size
+        self.extent = extent
+        self.abandoned = Event()
         self._ahead: deque[Chunk] = deque()
         self._tail = b""
         self._line = 1
         self._allowed = max_memory
+        # Once it has freed a block this large, glibc reuses the memory of chunks instead of
+        # returning it and faulting it in again. The pages are never touched.
+        np.empty(7 * CHUNK_BYTES // 2, np.uint8)
         if content.stream.peek(3) == codecs.BOM_UTF8:
             content.stream.read(3)
 
@@ -84,8 +126,10 @@ class Source:
         if self._allowed is None and needed > 2**24:
             self._allowed = available()  # asked once: what we keep is gone from later answers
         if self._allowed is not None and needed > self._allowed:
-            whole = needed * max(1, (self._size or 0) / self.content.stream.consumed)
-            what = "reading it" if self._size else "the part read so far"
+            whole = needed * max(
+                1, (self.extent.size if self.extent else 0) / self.content.stream.consumed
+            )
+            what = "reading it" if self.extent else "the part read so far"
             remedy = "raise --max-memory" if self.max_memory else "use a larger machine"
             require(whole, self._allowed, f"{self.name}: {what}", remedy)
 
@@ -104,9 +148,10 @@ class Source:
                 start = end + 1
 
     def ahead(self, line: int) -> bytes:
-        """The text from `line` to the end of its chunk, which `lines` has reached."""
-        chunk = [chunk for chunk in self._ahead if chunk.start.line <= line][-1]
-        return chunk.text.split(b"\n", line - chunk.start.line)[-1]
+        """The text from `line` on, of the chunks that `lines` has reached."""
+        chunks = [chunk for chunk in self._ahead if chunk.start.line + chunk.lines > line]
+        text = b"".join(chunk.text[: chunk.size] for chunk in chunks)
+        return text.split(b"\n", line - chunks[0].start.line)[-1]
 
     def skip_to(self, line: int) -> None:
         """Consume the lines before `line`."""
@@ -129,6 +174,11 @@ class Source:
             self.require_so_far(len(parts) * CHUNK_BYTES * _BYTES_TO_PARSE_A_BYTE)
         text = b"".join([*(part.text[: part.size] for part in parts[:-1]), parts[-1].text])
         return Chunk(text, chunk.start, sum(part.lines for part in parts))
+
+    def peek_chunk(self) -> Chunk | None:
+        if (chunk := self.next_chunk()) is not None:
+            self._ahead.appendleft(chunk)
+        return chunk
 
     def has_more(self) -> bool:
         return bool(self._ahead or self._tail or self.content.stream.peek(1))
@@ -156,7 +206,7 @@ class Source:
         text = b"".join([*parts, PADDING])
         if b"\r" in text:
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        lines = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+        lines = _count_ends(text)
         self._line += lines
         return Chunk(text, Place(self, self._line - lines), lines)
 
@@ -184,14 +234,37 @@ def opened(path: Path, max_memory: int | None = None) -> Iterator[Source]:
     name = "stdin" if is_stdin else os.fspath(path)
     with ExitStack() as stack:
         try:
-            # Unbuffered: a buffer's lock would hold up the exit while a thread waits on a pipe.
             file = stack.enter_context(open(0 if is_stdin else path, "rb", 0, closefd=not is_stdin))
             status = os.fstat(file.fileno())
         except (OSError, ValueError) as error:
             raise unreadable(name, error) from error
-        content = unpack(file, name, max_memory, stack)
-        sized = content.plain and stat.S_ISREG(status.st_mode)
-        yield Source(name, content, max_memory, status.st_size if sized else None)
+        start = file.tell() if stat.S_ISREG(status.st_mode) else status.st_size
+        extent = Extent(file.fileno(), start, status.st_size - start)
+        abandoned = Event()
+        may_stall = not stat.S_ISREG(status.st_mode) and os.name == "posix"
+        stream = Stream(_patient_reader(file, abandoned) if may_stall else file.read, name)
+        content = unpack(stream, file, name, max_memory, stack)
+        source = Source(
+            name, content, max_memory, extent if content.plain and extent.size else None
+        )
+        source.abandoned = abandoned
+        yield source
+
+
+def _patient_reader(file: Any, abandoned: Event) -> Callable[[int], bytes]:
+    """A thread that waits on a silent pipe must not hold up an error or Ctrl-C in another."""
+    from selectors import EVENT_READ, PollSelector
+
+    selector = PollSelector()
+    selector.register(file, EVENT_READ)
+
+    def read(size: int) -> bytes:
+        while not selector.select(0.1):
+            if abandoned.is_set():
+                raise InterruptedError("reading was abandoned")
+        return file.read(size)
+
+    return read
 
 
 @contextmanager
@@ -216,6 +289,7 @@ def opened_range(path: Path, start: int, stop: int, max_memory: int | None) -> I
         except OSError as error:
             raise unreadable(name, error) from error
         stream = Stream(lambda size: file.read(max(0, min(size, end - file.tell()))), name)
-        source = Source(name, Content(stream, plain=True), max_memory, end - begin)
+        extent = Extent(file.fileno(), begin, end - begin)
+        source = Source(name, Content(stream, plain=True), max_memory, extent)
         source.lines_before = lines_before
         yield source

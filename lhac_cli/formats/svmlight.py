@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lhac_cli.formats.assemble import Block, make_block
+from lhac_cli.formats.blocks import Block, Pairs, is_dense, make_block, make_canvas, survey
 from lhac_cli.formats.chunks import Workspace, map_chunks
 from lhac_cli.formats.labels import Labels, settle_labels
 from lhac_cli.formats.scan import (
@@ -32,6 +32,7 @@ from lhac_cli.native.intrinsics import load_u64
 
 _QID = int.from_bytes(b"qid:", "little")
 _LARGEST_INDEX = 2**63 - 1
+_CHUNKS_FOR_A_CANVAS, _BYTES_TO_SAMPLE = 4, 2**16
 _TOKEN = re.compile(rb"[^ \t\n#]*")
 _LABEL = re.compile(rb"[-+.0-9]+(?=#)|[^ \t\n]*")
 
@@ -45,17 +46,75 @@ class Rows(NamedTuple):
 
 
 def parse_svmlight(source: Source, need_labels: bool) -> list[Rows]:
-    pieces = map_chunks(source, lambda chunk, space: _parse(chunk, space, need_labels))
-    return [piece for piece in pieces if piece is not None]
+    canvas, first_line = _plan_canvas(source, need_labels)
+
+    def parse(chunk: Chunk, space: Workspace) -> Rows | None:
+        if (found := _parse(chunk, space, need_labels)) is None:
+            return None
+        pairs, labels, start = found
+        return Rows(make_block(pairs, space, canvas, start.line - first_line), labels, start)
+
+    return [piece for piece in map_chunks(source, parse) if piece is not None]
+
+
+def _plan_canvas(source: Source, need_labels: bool) -> tuple[np.ndarray | None, int]:
+    """A long file that begins densely gets its matrix up front, which halves the memory.
+
+    The guess is one row a line, no wider than at the start. A wrong guess costs only a copy.
+    """
+    extent, chunk = source.extent, source.peek_chunk()
+    if extent is None or chunk is None or extent.size < _CHUNKS_FOR_A_CANVAS * chunk.size:
+        return None, 0
+    sample = chunk.head(_BYTES_TO_SAMPLE)
+    if (found := _parse(sample, Workspace(), need_labels)) is None:
+        return None, 0
+    pairs, _, start = found
+    span = pairs.highest + 1
+    if not is_dense(pairs.nonzeros, len(pairs.ends) - 1, span):
+        return None, 0
+    rows = extent.count_lines() - (start.line - 1)
+    if not 0 < span * rows <= extent.size / 2:  # too few bytes for the rest to be dense
+        return None, 0
+    source.require(8 * span * rows, f"a dense matrix of {rows:,} × {span - (pairs.lowest > 0):,}")
+    return make_canvas(span, rows), start.line
 
 
 def unlabelled(place: Place) -> Exception:
     return place.error("the row has no label; begin every row with one")
 
 
-@helper
+@helper(inline=True)
 def _ends_token(code: np.int64) -> bool:
     return (code == SPACE) | (code == NEWLINE) | (code == TAB) | (code == HASH)
+
+
+@helper
+def _scan_pairs(text: U8, at: int, indices: I64, values: F64, pairs: int) -> tuple[int, int]:
+    """Read pairs that one space separates. This loop is most of the time, so it does no more."""
+    while True:
+        start, index = at, 0
+        while is_digit(byte(text, at)):
+            index = 10 * index + int(byte(text, at) - ZERO)
+            at += 1
+        if byte(text, at) != COLON:
+            return start, pairs
+        if np.uint64(at - start - 1) >= np.uint64(18):
+            first = start
+            while byte(text, first) == ZERO:
+                first += 1
+            # Nineteen digits cannot wrap around to a positive number.
+            if at == start or index < 0 or at - first > 19:
+                return start, pairs
+        value, at = scan_number(text, at + 1, POINT)
+        indices[np.uint64(pairs)], values[np.uint64(pairs)] = index, value
+        pairs += 1
+        if byte(text, at) != SPACE or value != value:
+            if value != value or not _ends_token(byte(text, at)):
+                values[np.uint64(pairs - 1)] = deferred(start)
+                while not _ends_token(byte(text, at)):
+                    at += 1
+            return at, pairs
+        at += 1
 
 
 @kernel
@@ -65,101 +124,72 @@ def _scan_rows(
     """Read the pairs. Returns the offset of a token that is not one, or -1.
 
     A row's label is left at `starts[row]`, or its start is -1 - offset if it has none. Its pairs
-    end at `ends[row + 1]`. `tally` gets the rows, the pairs, and whether any are out of order.
+    end at `ends[row + 1]`. `tally` gets the count of rows.
     """
-    at = rows = pairs = unordered = 0
-    fault = -1
-    ends[0] = 0
+    at = rows = pairs = ends[0] = 0
+    fault, in_row = -1, False
     while at < size and fault < 0:
-        previous, in_row = -1, False
-        while True:
-            code = byte(text, at)
-            if code == SPACE or code == TAB:
-                at += 1
-                continue
-            if code == NEWLINE or code == HASH:
-                break
-            start, index = at, 0
-            while is_digit(byte(text, at)):
-                index = 10 * index + int(byte(text, at) - ZERO)
-                at += 1
-            is_pair = at > start and byte(text, at) == COLON
-            if not is_pair:
-                is_qid = load_u64(text, start) & np.uint64(0xFFFFFFFF) == np.uint64(_QID)
-                if in_row and not is_qid:
-                    fault = start
-                    break
-                if not in_row:
-                    starts[rows], in_row = -1 - start if is_qid else start, True
-                # A word may hold a #, as in C#; after a digit, one begins a comment.
+        start, code = at, byte(text, at)
+        if code == SPACE or code == TAB:
+            at += 1
+        elif code == NEWLINE or code == HASH:
+            at = line_end(text, at) + 1
+            in_row = False
+        else:
+            at, pairs = _scan_pairs(text, at, indices, values, pairs)
+            is_qid = load_u64(text, start) & np.uint64(0xFFFFFFFF) == np.uint64(_QID)
+            is_label = at == start and not is_qid
+            if not in_row:
+                starts[rows] = start if is_label else -1 - start
+                rows += 1
+            elif is_label:
+                fault = start
+            if at == start:  # a word may hold a #, as C# does; after a digit, one is a comment
                 while not _ends_token(byte(text, at)) or (
                     byte(text, at) == HASH and not is_digit(byte(text, at - 1))
                 ):
                     at += 1
-                continue
-            if not in_row:
-                starts[rows], in_row = -1 - start, True
-            # Nineteen digits cannot wrap around to a positive number.
-            if at - start > 18 and (index < 0 or _significant(text, start, at) > 19):
-                fault = start
-                break
-            value, at = scan_number(text, at + 1, POINT)
-            if value != value or not _ends_token(byte(text, at)):
-                value = deferred(start)
-                while not _ends_token(byte(text, at)):
-                    at += 1
-            indices[np.uint64(pairs)], values[np.uint64(pairs)] = index, value
-            pairs += 1
-            unordered |= int(index <= previous)
-            previous = index
-            at += int(byte(text, at) == SPACE)
-        if in_row:
-            rows += 1
-            ends[rows] = pairs
-        at = line_end(text, at) + 1
-    tally[0], tally[1], tally[2] = rows, pairs, unordered
+            ends[rows], in_row = pairs, True
+    tally[0] = rows
     return fault
 
 
-@helper
-def _significant(text: U8, start: int, end: int) -> int:
-    while byte(text, start) == ZERO:
-        start += 1
-    return end - start
-
-
 @kernel
-def _scan_labels(text: U8, starts: I64, labels: F64) -> int:
+def _scan_labels(text: U8, starts: I64, labels: F64) -> None:
     """The labels that are plain numbers; NaN for the others."""
     for row in range(len(starts)):
         value, end = scan_number(text, starts[row], POINT)
         labels[row] = value if _ends_token(byte(text, end)) else np.nan
-    return 0
 
 
-def _parse(chunk: Chunk, space: Workspace, need_labels: bool) -> Rows | None:
+def _parse(
+    chunk: Chunk, space: Workspace, need_labels: bool
+) -> tuple[Pairs, Labels | None, Place] | None:
     starts = space.scratch("starts", chunk.lines, np.int64)
     ends = space.scratch("ends", chunk.lines + 1, np.int64)
     most_pairs = chunk.size // 3 + 1  # the shortest is "1: "
     indices = space.scratch("indices", most_pairs, np.int64)
     values = space.scratch("values", most_pairs, np.float64)
-    tally = np.zeros(3, np.int64)
+    tally = np.zeros(1, np.int64)
     fault = _scan_rows(chunk.array, chunk.size, starts, ends, indices, values, tally)
-    rows, pairs, unordered = tally.tolist()
+    rows = int(tally[0])
     if rows == 0:
         return None
-    starts, ends, indices, values = starts[:rows], ends[: rows + 1], indices[:pairs], values[:pairs]
+    starts, ends = starts[:rows], ends[: rows + 1]
+    pairs = survey(ends, indices[: ends[-1]], values[: ends[-1]])
     labelled = starts >= 0
     starts = np.where(labelled, starts, -1 - starts)
     if not labelled.all() and (need_labels or labelled.any()):
         raise unlabelled(chunk.place(starts[np.argmin(labelled)]))
     labels = _read_labels(chunk, starts, space) if labelled[0] else None
-    _settle_values(chunk, values)
+    if pairs.nans:
+        _settle_values(chunk, pairs.values)
+        pairs = survey(*pairs[:3])
     if fault >= 0:
         raise chunk.place(fault).error(_not_a_pair(_token(chunk, fault)))
-    if unordered:
-        _refuse_repeats(chunk, starts, ends, indices)
-    return Rows(make_block(ends, indices, values, space), labels, chunk.place(starts[0]))
+    if pairs.out_of_order:
+        _refuse_repeats(chunk, starts, ends, pairs.indices)
+    return pairs, labels, chunk.place(starts[0])
 
 
 def _token(chunk: Chunk, offset: int, pattern: re.Pattern[bytes] = _TOKEN) -> str:

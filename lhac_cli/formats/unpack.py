@@ -51,12 +51,15 @@ class Stream:
         self, read: Callable[[int], bytes], name: str, layer: str = "", limit: int | None = None
     ) -> None:
         self._read, self._name, self._layer, self._limit = read, name, layer, limit
-        self._ahead = b""
+        self._ahead, self._ended = b"", False
         self.consumed = 0
 
     def peek(self, size: int) -> bytes:
-        while len(self._ahead) < size and (more := self._fetch(size - len(self._ahead))):
-            self._ahead += more
+        parts, wanted = [self._ahead] if self._ahead else [], size - len(self._ahead)
+        while wanted > 0 and not self._ended:
+            parts.append(self._fetch(wanted))
+            wanted, self._ended = wanted - len(parts[-1]), not parts[-1]
+        self._ahead = b"".join(parts)
         return self._ahead[:size]
 
     def read(self, size: int) -> bytes:
@@ -107,8 +110,11 @@ def unreadable(name: str, error: Exception) -> InputError:
     return InputError(f"{name}: cannot read: {cause}; check the path and its permissions")
 
 
-def unpack(file: Any, name: str, max_memory: int | None, stack: ExitStack) -> Content:
-    outer = stream = Stream(file.read, name)
+def unpack(
+    stream: Stream, file: Any, name: str, max_memory: int | None, stack: ExitStack
+) -> Content:
+    """`stream` reads `file`, in which a zip archive has to seek."""
+    outer = stream
     for _ in range(_MOST_LAYERS + 1):
         head = stream.peek(_HEAD)
         if module := _lookup(_COMPRESSORS, head):
