@@ -20,16 +20,28 @@ class CustomProblem(Problem, Pool):
 
     gap_scale = math.inf
 
-    def __init__(self, loss: Loss, penalties: np.ndarray, start: np.ndarray) -> None:
-        self.loss = loss
-        self.rise = self.fall = penalties
+    def __init__(self, loss: Loss, factors: np.ndarray, start: np.ndarray) -> None:
+        self.loss, self.factors = loss, factors
+        self.rise = self.fall = factors
         self._last = np.empty(0)
-        reference = self._point(np.zeros(len(start)))
-        self.gradient_at_zero: np.ndarray | None = reference.gradient
-        if not math.isfinite(reference.objective + reference.subgradient):
-            # Zero is outside the loss's domain, so the start has to serve as the reference.
-            reference, self.gradient_at_zero = self._point(start), None
-        self.reference_subgradient = reference.subgradient
+        self._start, self._reference = start, np.zeros(len(start))
+        zero = self._point(self._reference)
+        self.lam_max: float | None = None
+        if math.isfinite(zero.loss + zero.gradient.sum()):
+            penalised = factors > 0
+            self.lam_max = float(
+                np.abs(zero.gradient[penalised] / factors[penalised]).max(initial=0)
+            )
+        else:  # zero is outside the loss's domain, so the start has to serve
+            self._reference = start
+
+    def begin(self, lam: float) -> Sparse:
+        """Set λ, and return the point to start from."""
+        self.rise = self.fall = lam * self.factors
+        self.reference_subgradient = self._point(self._reference).subgradient
+        start = self._start if self.reference_subgradient else self._reference
+        (ids,) = start.nonzero()
+        return Sparse(ids, start[ids])
 
     def coordinates(self) -> np.ndarray:
         return np.arange(len(self.rise))

@@ -1,0 +1,43 @@
+"""exp and log1p as polynomials, which LLVM vectorises; it cannot do that with calls into libm."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lhac_cli.native import helper
+from lhac_cli.native.intrinsics import bits_to_float, float_to_bits, mul_add
+
+_LOG2_E, _LN2 = math.log2(math.e), math.log(2)
+_LN2_REST = 2.3190468138462996e-17  # ln 2 − _LN2
+_LN2_HIGH = math.ldexp(math.floor(math.ldexp(_LN2, 32)), -32)  # its multiples are exact
+_LN2_LOW = _LN2 - _LN2_HIGH + _LN2_REST
+_ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves a rounded, biased exponent in the low bits
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_ATANH_SERIES = tuple(2 / n for n in range(21, 0, -2))
+_LEAST = -600.0  # keeps the result, and its products with weights, clear of slow subnormals
+
+
+@helper(inline=True)
+def exp_of_negative(x: float) -> float:
+    """eˣ for x ≤ 0, to 2 ulp; 0 below −600."""
+    shifted = mul_add(x, _LOG2_E, _ROUNDER)
+    power = shifted - _ROUNDER
+    rest = mul_add(power, -_LN2_LOW, mul_add(power, -_LN2_HIGH, x))
+    series = 0.0
+    for coefficient in _EXP_SERIES:
+        series = mul_add(series, rest, coefficient)
+    return 0.0 if x < _LEAST else series * bits_to_float(float_to_bits(shifted) << np.uint64(52))
+
+
+@helper(inline=True)
+def log1p_of_fraction(x: float) -> float:
+    """log(1 + x) for 0 ≤ x ≤ 1, to 4 ulp, as twice an inverse hyperbolic tangent."""
+    halved = x > 0.4142
+    ratio = (x - 1 if halved else x) / (x + 3 if halved else x + 2)
+    square = ratio * ratio if x > 1e-100 else 0.0
+    series = 0.0
+    for coefficient in _ATANH_SERIES:
+        series = mul_add(series, square, coefficient)
+    return mul_add(series, ratio, _LN2 if halved else 0.0)
