@@ -1,0 +1,50 @@
+"""Write the sample files, from data that scikit-learn ships: python datasets/make.py [FOLDER]."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
+
+
+def svmlight(rows: np.ndarray, labels: np.ndarray) -> list[str]:
+    return [
+        " ".join([f"{label:+d}", *(f"{j}:{x:.4g}" for j, x in enumerate(row, 1))])
+        for row, label in zip(rows, labels, strict=True)
+    ]
+
+
+def table(names: list[str], rows: np.ndarray) -> list[str]:
+    header = ",".join(name.replace(" ", "_") for name in names)
+    return [header, *(",".join(f"{x:g}" for x in row) for row in rows)]
+
+
+def symmetric(matrix: np.ndarray, comment: str) -> list[str]:
+    size = len(matrix)
+    lower = (f"{matrix[i, j]:.8f}" for j in range(size) for i in range(j, size))
+    return ["%%MatrixMarket matrix array real symmetric", f"% {comment}", f"{size} {size}", *lower]
+
+
+def samples() -> dict[str, list[str]]:
+    cancer, wine, diabetes = load_breast_cancer(), load_wine(), load_diabetes(scaled=False)
+    malignant = np.where(cancer.target == 0, 1, -1)
+    test = np.arange(len(malignant)) % 4 == 3
+    scaled = (cancer.data - cancer.data[~test].mean(axis=0)) / cancer.data[~test].std(axis=0)
+    return {
+        "breast-cancer.svm": svmlight(scaled[~test], malignant[~test]),
+        "breast-cancer.test.svm": svmlight(scaled[test], malignant[test]),
+        "breast-cancer.csv": table(list(cancer.feature_names), cancer.data),
+        "wine.csv": table([*wine.feature_names, "cultivar"], np.c_[wine.data, wine.target + 1]),
+        "wine.mtx": symmetric(np.corrcoef(wine.data.T), "Correlations of wine.csv's measurements"),
+        "diabetes.csv": table(
+            [*diabetes.feature_names, "progression"], np.c_[diabetes.data, diabetes.target]
+        ),
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
+    for name, lines in samples().items():
+        (folder / name).write_text("\n".join(lines) + "\n")

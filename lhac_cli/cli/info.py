@@ -1,0 +1,138 @@
+"""`lhac info`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from lhac_cli import api
+from lhac_cli.cli.display import Activity, Display, inert
+from lhac_cli.cli.job import limits_of
+from lhac_cli.cli.options import Options
+from lhac_cli.cli.stdout import write_json, write_lines
+from lhac_cli.errors import InputError
+from lhac_cli.formats.dataset import Dataset
+from lhac_cli.formats.identify import identify
+from lhac_cli.formats.log import Log
+from lhac_cli.formats.matrix import NamedMatrix, as_covariance, dense
+from lhac_cli.formats.model import Precision, Weights
+from lhac_cli.formats.path_table import PathTable
+from lhac_cli.matrices import Columns
+from lhac_cli.memory import format_size
+
+Facts = dict[str, Any]
+
+_LISTED = 12  # labels or names that fit on a line
+
+
+def run(options: Options, display: Display) -> int:
+    name, (_, max_memory) = options["file"], limits_of(options)
+    display.show(Activity(f"reading {name}"))
+    contents = identify(
+        name, labels=options.get("labels"), target=options.get("target"), max_memory=max_memory
+    )
+    if isinstance(contents, Dataset):
+        facts = _of_dataset(contents, options.get("loss"))
+    elif isinstance(contents, NamedMatrix):
+        facts = _of_matrix(contents, options, max_memory)
+    elif isinstance(contents, Log):
+        facts = _of_log(contents)
+    elif isinstance(contents, PathTable):
+        facts = _of_path(contents)
+    else:
+        facts = _of_model(contents)
+    facts = {key: value for key, value in facts.items() if value is not None}
+    display.close()
+    if options.get("json"):
+        write_json(facts)
+    else:
+        write_lines(inert(f"{key:16}{_text(key, value)}") for key, value in facts.items())
+    return 0
+
+
+def _of_dataset(data: Dataset, loss: str | None) -> Facts:
+    matrix, labels = data.matrix, data.labels
+    if isinstance(matrix, Columns):
+        nonzeros = np.count_nonzero(matrix.data) if len(matrix.data) else len(matrix.indices)
+        size = matrix.indptr.nbytes + matrix.indices.nbytes + matrix.data.nbytes
+    else:
+        nonzeros, size = np.count_nonzero(matrix), matrix.nbytes
+    facts: Facts = {"kind": "data", "format": data.kind, "rows": matrix.shape[0]}
+    facts |= {"columns": data.width, "nonzeros": int(nonzeros), "first_index": data.first_index}
+    # Reading holds the entries twice; a fit adds some dozen vectors along each side.
+    facts |= {"names": data.names, "memory": 2 * size + 100 * sum(matrix.shape)}
+    if labels is None:
+        return facts
+    are_classes = bool(data.spellings) and (
+        labels.dtype.kind != "f" or len(data.spellings) <= 2 or not (labels % 1).any()
+    )
+    loss = loss or ("logistic" if are_classes else "squared")
+    if loss != "squared" and data.spellings:
+        counts = sorted(Counter(labels.tolist()).items())
+        facts["labels"] = {data.spellings[label]: rows for label, rows in counts}
+    elif labels.dtype.kind == "f":
+        facts["label_range"] = [float(labels.min()), float(labels.max())]
+    try:
+        return facts | {"loss": loss, "lam_max": api.train_lam_max(matrix, labels, loss)}
+    except InputError as error:
+        return facts | {"note": str(error)}
+
+
+def _of_matrix(matrix: NamedMatrix, options: Options, max_memory: int | None) -> Facts:
+    name, (rows, columns) = options["file"], matrix.shape
+    facts: Facts = {"kind": "matrix", "format": matrix.kind, "rows": rows, "columns": columns}
+    transpose = bool(options.get("transpose"))
+    names = matrix.row_names if transpose else matrix.column_names
+    facts |= {"nonzeros": matrix.nonzeros, "names": names, "memory": 16 * rows * columns}
+    try:
+        if options.get("samples", transpose or rows != columns):
+            values = dense(matrix, name, max_memory)
+            lam_max = api.sics_lam_max(values.T if transpose else values, samples=True)
+            return facts | {"kind": "samples", "lam_max": lam_max}
+        covariance = as_covariance(matrix, name, max_memory)
+        return facts | {"kind": "covariance", "lam_max": api.sics_lam_max(covariance.values)}
+    except InputError as error:
+        return facts | {"note": str(error)}
+
+
+def _of_model(model: Weights | Precision) -> Facts:
+    entries = model.entries
+    facts: Facts = {"kind": "weights", "rows": entries.shape[0], "columns": entries.shape[1]}
+    facts |= {"nonzeros": len(entries.mirrored().values), "names": model.names}
+    facts |= {"lam": model.lam, "status": model.status}
+    if isinstance(model, Precision):
+        return facts | {"kind": "precision", "edges": int(np.sum(entries.rows != entries.columns))}
+    facts |= {"loss": model.loss, "labels": model.labels and model.label_texts()}
+    intercept = np.asarray(model.intercept).tolist()
+    return facts | {"first_index": model.first_index, "intercept": intercept}
+
+
+def _of_log(log: Log) -> Facts:
+    facts = {"kind": "log", "rows": len(log.rows), "solves": len({row.solve for row in log.rows})}
+    last = log.rows[-1]._asdict() if log.rows else {}
+    return facts | {key: last.get(key) for key in ("objective", "rel_subgradient", "nonzeros")}
+
+
+def _of_path(table: PathTable) -> Facts:
+    lams = [row.lam for row in table.rows]
+    return {
+        "kind": "path",
+        "rows": len(lams),
+        "lam_range": [min(lams), max(lams)] if lams else None,
+        "statuses": dict(Counter(row.status for row in table.rows)),
+        "lam": next((row.lam for row in table.rows if row.scores.get("selected")), None),
+    }
+
+
+def _text(key: str, value: Any) -> str:
+    if key == "memory":
+        return f"about {format_size(value)}"
+    if isinstance(value, dict):
+        value = [f"{label} ({rows:,})" for label, rows in value.items()]
+    if isinstance(value, list):
+        more = f" and {len(value) - _LISTED:,} more" if len(value) > _LISTED else ""
+        separator = " to " if key.endswith("_range") else ", "
+        return separator.join(_text(key, item) for item in value[:_LISTED]) + more
+    return value if isinstance(value, str) else format(value, "," if type(value) is int else ".7g")

@@ -1,0 +1,86 @@
+"""From words to an exit code: parse, run the command, and turn every failure into a line."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from importlib import import_module
+
+from lhac_cli.cli import shortcut, signals
+from lhac_cli.cli.display import Display
+from lhac_cli.cli.options import COMMANDS, Options
+from lhac_cli.errors import LhacError, OptionError
+
+_BROKEN_PIPE = 141  # what the shell reports for a tool whose reader went away
+
+
+def run(words: list[str]) -> int:
+    display = Display()
+    try:
+        try:
+            signals.install(display)
+            return _dispatch(words, display)
+        finally:
+            display.close()
+            signals.uninstall()
+    except signals.Signalled:
+        signals.exit_now(display)
+    except BrokenPipeError:
+        return _BROKEN_PIPE
+    except Exception as error:
+        if os.environ.get("LHAC_DEBUG"):
+            raise
+        display.error(_explain(error))
+        return error.exit_code if isinstance(error, LhacError) else 1
+
+
+def _dispatch(words: list[str], display: Display) -> int:
+    parsed = shortcut.parse(words) or import_module("lhac_cli.cli.app").parse(words)
+    if parsed is None:
+        sys.stdout.flush()
+        return 0
+    name, options = parsed
+    origins: dict[str, str] = {}
+    if "config" in options:
+        from lhac_cli.cli.config import with_config
+
+        options, origins = with_config(name, options)
+    display.quiet, display.verbose = bool(options.get("quiet")), bool(options.get("verbose"))
+    warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
+    try:
+        _check(name, options)
+        command = import_module(f"lhac_cli.cli.{name}")
+        import_module("lhac_cli.native.kernel").on_compile(display.compiling)
+        return command.run(options, display)
+    except OptionError as error:
+        flag = str(error).split()[0].rstrip(":")
+        if flag not in origins:
+            raise
+        raise OptionError(f"{origins[flag]}: {error}") from error
+
+
+def _check(name: str, options: Options) -> None:
+    """What `Settings` does not see: the names of files, and the choices of the command line."""
+    for option in COMMANDS[name].options:
+        value, flag = options.get(option.name), option.flags[-1]
+        if value is None:
+            continue
+        if option.choices and value not in option.choices:
+            raise OptionError(f"{flag} must be {' or '.join(option.choices)}, not {value!r}")
+        if option.value in ("FILE", "DIR", "PIC") and (value[:2] in ("", "--") or "\0" in value):
+            raise OptionError(f"{flag} needs a name after it, not {value!r}")
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, LhacError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; use less data, a larger --lam or a larger machine"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename or 'system error'}: {error.strerror.lower()}"
+    cause = str(error).strip().partition("\n")[0]
+    return (
+        f"internal error ({type(error).__name__}: {cause})\n"
+        "please report it, with the traceback that LHAC_DEBUG=1 prints"
+    )

@@ -1,0 +1,74 @@
+"""`lhac predict`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lhac_cli import prediction
+from lhac_cli.cli.display import Activity, Display, count, inert
+from lhac_cli.cli.job import limits_of
+from lhac_cli.cli.options import Options
+from lhac_cli.cli.outputs import check_stdout, inputs_of
+from lhac_cli.cli.stdout import write_json, write_lines
+from lhac_cli.errors import InputError, OptionError
+from lhac_cli.formats.dataset import read_dataset
+from lhac_cli.formats.model import Weights, read_model
+from lhac_cli.formats.output import check_writable
+from lhac_cli.native import thread_limit
+
+
+def run(options: Options, display: Display) -> int:
+    files, as_json = options["data"], options.get("json")
+    threads, max_memory = limits_of(options)
+    output = options.get("output", None if as_json else "-")
+    inputs = inputs_of(options, [options["model"], *files])
+    check_stdout(options)
+    if output:
+        check_writable(output, inputs)
+    model = _read_weights(options, max_memory)
+    display.show(Activity(f"reading {files[0]}"))
+    with thread_limit(threads):
+        data = read_dataset(
+            files,
+            labels=options.get("labels"),
+            target=options.get("target"),
+            max_memory=max_memory,
+            need_labels=False,
+        )
+        margins = prediction.margins(model, data, files[0], max_memory)
+    scores = prediction.score(model, margins, data)
+    display.close()
+    if output:
+        write_lines(_lines(model, margins, bool(options.get("probabilities"))), output)
+    if as_json:
+        write_json({"rows": len(margins)} | scores)
+    else:
+        known = (f", {name} {value:.4g}" for name, value in scores.items() if value is not None)
+        display.say(f"predicted {count(len(margins), 'row')}{''.join(known)}")
+    if output and options.get("probabilities"):
+        classes = model.label_texts()[-margins.shape[1] :]
+        display.say(f"the probabilities are of class {', '.join(classes)}")
+    return 0
+
+
+def _read_weights(options: Options, max_memory: int | None) -> Weights:
+    path = options["model"]
+    model = read_model(path, max_memory)
+    if not isinstance(model, Weights):
+        raise InputError(f"{path}: this is a precision matrix; predict needs weights from train")
+    if options.get("probabilities") and not prediction.has_probabilities(model):
+        raise OptionError(f"{path}: only a logistic model gives --probabilities; drop that option")
+    return model
+
+
+def _lines(model: Weights, margins: np.ndarray, as_probabilities: bool) -> Iterable[str]:
+    if model.labels is None:
+        numbers = margins
+    elif as_probabilities:
+        numbers = np.exp(prediction.log_probabilities(model, margins))[:, -margins.shape[1] :]
+    else:
+        texts = [inert(text) for text in model.label_texts()]
+        return map(texts.__getitem__, model.classify(margins).tolist())
+    return (" ".join(map(repr, row)) for row in numbers.tolist())

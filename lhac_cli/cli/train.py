@@ -1,0 +1,110 @@
+"""`lhac train`."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lhac_cli import api
+from lhac_cli.cli.display import Display, count
+from lhac_cli.cli.job import Job, settings_of
+from lhac_cli.cli.options import Options
+from lhac_cli.cli.outputs import Outputs
+from lhac_cli.errors import InputError
+from lhac_cli.formats.dataset import Dataset, read_dataset, read_vector
+from lhac_cli.formats.model import Weights, read_model, write_weights
+from lhac_cli.result import WeightsFit
+from lhac_cli.settings import TrainSettings
+
+
+def run(options: Options, display: Display) -> int:
+    settings, files = settings_of(TrainSettings, options), options["data"]
+    job = Job(options, settings, Outputs(options, files, "weights"), display)
+    name = files[0] if len(files) == 1 else count(len(files), "file")
+    with job.reading(name):
+        data = read_dataset(
+            files,
+            labels=options.get("labels"),
+            target=options.get("target"),
+            max_memory=settings.max_memory,
+        )
+        extras = _read_extras(options, data)
+    job.describe(name, f"{count(data.matrix.shape[0], 'row')}, {count(data.width, 'feature')}")
+    if options.get("format") == "liblinear":
+        _check_liblinear(name, data, settings.loss)
+    with job.solving(name) as monitor:
+        fit = api.fit_train(data.matrix, data.labels, settings, monitor=monitor, **extras)
+    return job.finish(fit, partial(_write, job, data))
+
+
+def _read_extras(options: Options, data: Dataset) -> dict[str, Any]:
+    """The keywords of the fit that come from other files, on the stored columns of `data`."""
+    extras: dict[str, Any] = {}
+    if "penalty" in options:
+        extras["penalty"] = _read_penalty(options["penalty"], data)
+    if "sample_weights" in options:
+        extras["sample_weights"] = _read_sample_weights(options["sample_weights"], data)
+    if "init" in options:
+        extras["init"] = _read_init(options["init"], data)
+    return extras
+
+
+def _read_penalty(path: str, data: Dataset) -> np.ndarray:
+    penalty = read_vector(path, "penalties", allow_inf=True)
+    # An svmlight file does not tell of features past the last one that occurs.
+    if len(penalty) < data.width or (len(penalty) > data.width and data.kind != "svmlight"):
+        raise InputError(
+            f"{path}: {count(len(penalty), 'value')} for {count(data.width, 'feature')}; "
+            "give one per feature"
+        )
+    return penalty[: data.width] if data.indices is None else penalty[data.indices]
+
+
+def _read_sample_weights(path: str, data: Dataset) -> np.ndarray:
+    weights, rows = read_vector(path, "sample weights"), data.matrix.shape[0]
+    if len(weights) != rows:
+        raise InputError(
+            f"{path}: {count(len(weights), 'value')} for {count(rows, 'row')}; give one per row"
+        )
+    return weights
+
+
+def _read_init(path: str, data: Dataset) -> tuple[Any, Any]:
+    from lhac_cli.prediction import on_columns
+
+    model = read_model(path)
+    if not isinstance(model, Weights):
+        raise InputError(f"{path}: this is a precision matrix; --init needs weights here")
+    return on_columns(model, data), model.intercept
+
+
+def _check_liblinear(name: str, data: Dataset, loss: str) -> None:
+    from lhac_cli.formats.liblinear import check_liblinear
+
+    classes = None if loss == "squared" else list(data.spellings)
+    check_liblinear(name, classes, data.first_index, data.width)
+
+
+def _write(job: Job[TrainSettings], data: Dataset, path: str, fit: WeightsFit, done: bool) -> None:
+    entries, labels = fit.entries, None if fit.labels is None else fit.labels.tolist()
+    rows = entries.rows if data.indices is None else data.indices[entries.rows]
+    spelled = labels and all(label in data.spellings for label in labels)
+    model = Weights(
+        entries._replace(shape=(data.width, entries.shape[1]), rows=rows),
+        fit.lam,
+        fit.status,
+        job.settings.loss,
+        labels,
+        data.first_index,
+        fit.intercept,
+        data.names,
+        [data.spellings[label] for label in labels] if labels and spelled else None,
+    )
+    if done and job.options.get("format") == "liblinear":
+        from lhac_cli.formats.liblinear import write_liblinear
+
+        write_liblinear(path, model)
+    else:
+        write_weights(path, model)

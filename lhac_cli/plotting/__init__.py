@@ -1,0 +1,1 @@
+"""Pictures of logs, paths and models. Each module fills one row of a figure."""

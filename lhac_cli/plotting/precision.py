@@ -1,0 +1,95 @@
+"""A precision matrix: its graph, ordered by block, and its strongest edges."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Rectangle
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+
+from lhac_cli.errors import InputError
+from lhac_cli.formats.model import Precision
+from lhac_cli.matrices import Triplets
+from lhac_cli.plotting.style import NEGATIVE, POSITIVE, heading, label, say_empty
+from lhac_cli.plotting.weights import draw_bars, largest
+
+_CELLS = 220  # along a side; more would be lost between the pixels
+_NAMED, _OUTLINED = 30, 200
+_COLOURS = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE])
+
+
+def partial_correlations(path: str, entries: Triplets) -> Triplets:
+    """−Xᵢⱼ / √(XᵢᵢXⱼⱼ), below the diagonal."""
+    shape, rows, columns, values, _ = entries
+    on, off = (rows == columns) & (values > 0), rows > columns
+    if on.sum() != shape[0]:
+        raise InputError(f"{path}: the diagonal is not positive; give a precision matrix from sics")
+    roots = np.sqrt(values[on][np.argsort(rows[on])])
+    scaled = -values[off] / roots[rows[off]] / roots[columns[off]]
+    return Triplets(shape, rows[off], columns[off], scaled, symmetric=True)
+
+
+def edge_name(model: Precision, row: int, column: int) -> str:
+    return " – ".join(_variable_name(model, variable) for variable in (column, row))
+
+
+def order_by_block(edges: Triplets) -> tuple[np.ndarray, np.ndarray]:
+    """The variables that have an edge, largest block first, and the sizes of those blocks."""
+    graph = edges.to_scipy()
+    block = connected_components(graph, directed=False)[1]
+    sizes = np.bincount(block)
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True)  # puts neighbours side by side
+    order = order[np.lexsort((block[order], -sizes[block[order]]))]
+    return order[sizes[block[order]] > 1], -np.sort(-sizes[sizes > 1])
+
+
+def draw_precision(path: str, model: Precision, row: Any) -> None:
+    row.suptitle(heading(path, model.lam, model.status), x=0.01, ha="left")
+    edges = partial_correlations(path, model.entries)
+    if not len(edges.values):
+        say_empty(row.subplots(), "The matrix is diagonal: λ is too large for any edge.")
+        return
+    matrix, bars = row.subplots(1, 2, width_ratios=(3, 2))
+    _draw_matrix(matrix, model, edges)
+    top = largest(edges.values)
+    names = [edge_name(model, edges.rows[at], edges.columns[at]) for at in top]
+    draw_bars(bars, names, edges.values[top])
+    bars.set(title=f"Strongest of {len(edges.values):,} edges", xlabel="partial correlation")
+
+
+def _draw_matrix(axes: Any, model: Precision, edges: Triplets) -> None:
+    order, sizes = order_by_block(edges)
+    shown, cells = len(order), min(len(order), _CELLS)
+    cell = np.zeros(edges.shape[0], dtype=np.intp)
+    cell[order] = np.arange(shown) * cells // shown
+    both = edges.mirrored()
+    weakest_first = np.argsort(np.abs(both.values))  # so a shared cell shows its strongest edge
+    image = np.zeros((cells, cells))
+    image[cell[both.rows[weakest_first]], cell[both.columns[weakest_first]]] = both.values[
+        weakest_first
+    ]
+    limit = np.quantile(np.abs(edges.values), 0.9)
+    drawn = axes.imshow(
+        image, _COLOURS, vmin=-limit, vmax=limit, extent=(0, shown, shown, 0), interpolation="none"
+    )
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.7, extend="both")
+    for end, size in list(zip(np.cumsum(sizes), sizes, strict=True))[:_OUTLINED]:
+        corner = (end - size, end - size)
+        axes.add_patch(Rectangle(corner, size, size, fill=False, color="#555555", linewidth=0.6))
+    blocks = "1 block" if len(sizes) == 1 else f"{len(sizes):,} blocks"
+    alone = edges.shape[0] - shown
+    axes.set_title(f"Partial correlations in {blocks}")
+    axes.set_xlabel(f"{shown:,} variables" + (f"; {alone:,} more have no edge" if alone else ""))
+    axes.grid(False)
+    axes.spines[:].set(visible=True, color="#CCCCCC")
+    if shown <= _NAMED:
+        names = [_variable_name(model, variable) for variable in order]
+        axes.set_yticks(np.arange(shown) + 0.5, names, fontsize=8)
+        axes.set_xticks([])
+        axes.tick_params(length=0)
+
+
+def _variable_name(model: Precision, variable: int) -> str:
+    return label(model.names[variable], 24) if model.names else str(variable + 1)

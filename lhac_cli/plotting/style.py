@@ -1,0 +1,45 @@
+"""The look that all pictures share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.rcsetup import cycler
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
+POSITIVE, NEGATIVE, FAINT = PALETTE[0], PALETTE[1], "#B8B8B8"
+
+STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#EBEBEB",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "figure.titleweight": "bold",
+    "figure.titlesize": 11,
+    "svg.hashsalt": "lhac",  # the same bytes from run to run
+}
+
+
+def label(text: str, longest: int = 28) -> str:
+    """A name from a file as plain, short text: `$` would start a formula."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    return text.replace("$", r"\$")
+
+
+def heading(name: str, lam: float | None = None, status: str | None = None) -> str:
+    parts = [label(name, 70)] + ([f"λ = {lam:.4g}"] if lam else [])
+    return ",  ".join(parts + ([label(status)] if status not in (None, "converged") else []))
+
+
+def say_empty(axes: Any, text: str) -> None:
+    axes.text(0.5, 0.5, text, ha="center", va="center", color="#666666", transform=axes.transAxes)
+    axes.set_axis_off()

@@ -1,0 +1,62 @@
+"""A linear model: its largest weights."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lhac_cli.formats.model import Weights
+from lhac_cli.plotting.style import NEGATIVE, POSITIVE, heading, label, say_empty
+
+_BARS = 20
+
+
+def weight_name(model: Weights, row: int, column: int) -> str:
+    feature = label(model.names[row]) if model.names else f"feature {row + model.first_index}"
+    if model.entries.shape[1] == 1:
+        return feature
+    return f"{feature} ({label(model.label_texts()[column], 14) if model.labels else column + 1})"
+
+
+def largest(values: np.ndarray, count: int = _BARS) -> np.ndarray:
+    return np.argsort(-np.abs(values), kind="stable")[:count]
+
+
+def draw_bars(axes: Any, names: list[str], values: np.ndarray) -> None:
+    axes.barh(range(len(names)), values, color=np.where(values > 0, POSITIVE, NEGATIVE))
+    axes.set_yticks(range(len(names)), names, fontsize=9)
+    axes.set_ylim(max(len(names), 6) - 0.4, -0.6)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+
+
+def draw_weights(path: str, model: Weights, row: Any) -> None:
+    row.suptitle(heading(path, model.lam, model.status), x=0.01, ha="left")
+    (features, outputs), rows, columns, values, _ = model.entries
+    if not len(values):
+        say_empty(row.subplots(), "Every weight is zero: λ is too large.")
+        return
+    bars, spread = row.subplots(1, 2, width_ratios=(3, 2))
+    top = largest(values)
+    names = [weight_name(model, int(rows[at]), int(columns[at])) for at in top]
+    draw_bars(bars, names, values[top])
+    bars.set(title="Largest weights", xlabel=_meaning(model))
+
+    order = largest(values, len(values))
+    colours = np.where(values[order] > 0, POSITIVE, NEGATIVE)
+    ranks, many = np.arange(1, len(order) + 1), len(order) > 1000
+    spread.scatter(ranks, np.abs(values[order]), s=12, c=colours, linewidths=0, rasterized=many)
+    title = f"{len(values):,} of {features * outputs:,} weights are nonzero"
+    spread.set(title=title, xlabel="rank", ylabel="size", yscale="log")
+    spread.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+
+
+def _meaning(model: Weights) -> str:
+    if model.labels is None:
+        return "weight"
+    if model.entries.shape[1] > 1:
+        return "weight for the class in brackets"
+    return f"weight (a positive one favours class {label(model.label_texts()[1])})"
