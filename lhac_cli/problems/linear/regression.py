@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from lhac_cli.engine import Outcome, Run, Sparse, solve
 from lhac_cli.errors import InputError, OptionError
 from lhac_cli.matrices import Triplets
 from lhac_cli.native import parallel_map
+from lhac_cli.problems.linear.folds import Folds
 from lhac_cli.problems.linear.losses import BY_NAME
 from lhac_cli.problems.linear.problem import LinearProblem, Penalty, Smooth
 from lhac_cli.problems.linear.rows import Rows
@@ -28,6 +29,7 @@ class Regression:
 
     def __init__(self, rows: Rows, settings: TrainSettings, penalty: Any = None) -> None:
         self.settings, self.labels = settings, rows.labels
+        self._given = rows, penalty
         height, self.width = rows.shape
         classes = 0 if rows.labels is None else len(rows.labels)
         self.loss_name = "logistic" if classes == 2 else settings.loss
@@ -85,16 +87,39 @@ class Regression:
             labels=self.labels,
         )
 
-    def loss(self, fit: WeightsFit, rows: Rows) -> float:
-        """The fit's mean loss on other rows, with the class weights of the settings."""
-        rows = _normalised(rows, self.settings.class_weight, every_class=False)[0]
-        total = 0.0
-        for group in self._groups:
-            terms = rows.terms(self.loss_name, self._positive(group))
-            point = self._coordinates((fit.entries, fit.intercept), group)
-            terms.select(point.ids)
-            total += terms.value(point.values)
-        return total
+    def folds(self) -> Folds:
+        """Raises unless every fold has a row, and the rest has a row of every class."""
+        count, sizes = self.settings.folds, self.rows.counts()
+        if self.labels is not None and sizes.min() < 2:
+            raise InputError(
+                f"the class {_spelling(self.labels[sizes.argmin()])} has one row, so it cannot be "
+                "cross-validated; drop that row, or give --lam"
+            )
+        if sizes.sum() < count:
+            raise InputError(f"{sizes.sum()} rows cannot fill {count} folds; lower --folds")
+        return Folds(count, self.settings.seed, sizes)
+
+    def without(self, folds: Folds, number: int) -> Regression:
+        """The same model on the other folds, with scales and class weights of their own."""
+        rows, penalty = self._given
+        return Regression(rows.fold(folds, number, held_out=False), self.settings, penalty)
+
+    def scorer(self, folds: Folds, number: int) -> tuple[Callable[[WeightsFit], float], float]:
+        """A function for a fit's mean loss on one fold; and that fold's share of the weight."""
+        rows = self.rows.fold(folds, number, held_out=True)
+        totals = rows.totals()
+        share = float(totals[0] if self.labels is None else totals.sum())
+        every_terms = [rows.terms(self.loss_name, self._positive(group)) for group in self._groups]
+
+        def loss(fit: WeightsFit) -> float:
+            total = 0.0
+            for group, terms in zip(self._groups, every_terms, strict=True):
+                point = self._feasible(self._coordinates((fit.entries, fit.intercept), group))
+                terms.select(point.ids)
+                total += terms.value(point.values)
+            return total / share
+
+        return loss, share
 
     def _positive(self, group: range) -> int:
         return group[0] if self.outputs > 1 else 1
@@ -159,7 +184,7 @@ class Regression:
         return Triplets(shape, features[weight], outputs[weight], values[weight]), intercepts
 
 
-def _normalised(rows: Rows, class_weight: Any, every_class: bool = True) -> tuple[Rows, np.ndarray]:
+def _normalised(rows: Rows, class_weight: Any) -> tuple[Rows, np.ndarray]:
     """With weights that add up to 1; and `Rows.totals` of that."""
     totals = rows.totals()
     if not 0 < (totals[0] if rows.labels is None else totals.sum()) < math.inf:
@@ -172,7 +197,7 @@ def _normalised(rows: Rows, class_weight: Any, every_class: bool = True) -> tupl
     elif class_weight:
         factors = _class_factors(rows.labels, class_weight)
     totals = totals * factors
-    if every_class and not totals.all():
+    if not totals.all():
         label = _spelling(rows.labels[totals.argmin()])
         raise InputError(f"the class {label} has no weight; weigh it above zero, or drop its rows")
     return rows.scaled(factors / totals.sum()), totals / totals.sum()

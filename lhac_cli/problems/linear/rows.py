@@ -10,6 +10,7 @@ import numpy as np
 from lhac_cli.arrays import nonnegative_vector, real_array
 from lhac_cli.errors import InputError
 from lhac_cli.matrices import Matrix
+from lhac_cli.problems.linear.folds import Folds
 from lhac_cli.problems.linear.losses import BY_NAME
 from lhac_cli.problems.linear.matrix import view
 from lhac_cli.problems.linear.terms import LocalTerms, Terms
@@ -29,6 +30,12 @@ class Rows(Protocol):
 
     def totals(self) -> np.ndarray:
         """Each class's weight. For real targets: the weight, and the weighted sum of targets."""
+
+    def counts(self) -> np.ndarray:
+        """Each class's rows of nonzero weight. Real targets count as one class."""
+
+    def fold(self, folds: Folds, number: int, held_out: bool) -> Rows:
+        """With zero weights outside that fold if `held_out`, and inside it if not."""
 
     def column_sums(self) -> np.ndarray:
         """Σₙ weightₙ xₙⱼ."""
@@ -78,6 +85,22 @@ class LocalRows:
             return np.array([self.weights.sum(), (self.weights * self.targets).sum()])
         return np.bincount(self.targets, self.weights, len(self.labels))
 
+    def counts(self) -> np.ndarray:
+        classes = 1 if self.labels is None else len(self.labels)
+        return np.bincount(self._classes()[self.weights > 0], minlength=classes)
+
+    def fold(
+        self, folds: Folds, number: int, held_out: bool, before: np.ndarray | None = None
+    ) -> LocalRows:
+        """For a shard, `before` is the sum of the `counts` of the shards that precede it."""
+        (weighted,) = self.weights.nonzero()
+        by_class = weighted[self._classes()[weighted].argsort(kind="stable")]
+        weights = self.weights.copy()
+        for k, members in enumerate(np.split(by_class, self.counts().cumsum()[:-1])):
+            ranks = np.arange(len(members)) + (0 if before is None else before[k])
+            weights[members[(folds.of(k, ranks) == number) != held_out]] = 0
+        return replace(self, weights=weights)
+
     def column_sums(self) -> np.ndarray:
         sums = np.empty(self.shape[1])
         view(self.matrix).transposed_times(self.weights, sums)
@@ -94,6 +117,9 @@ class LocalRows:
         targets = 2.0 * (self.targets == positive) - 1 if loss == "logistic" else self.targets
         outputs = len(self.labels) if self.labels is not None and loss == "multinomial" else 1
         return LocalTerms(self.matrix, BY_NAME[loss](targets, self.weights, outputs))
+
+    def _classes(self) -> np.ndarray:
+        return np.zeros(len(self.targets), np.int64) if self.labels is None else self.targets
 
 
 def distinct(y: np.ndarray) -> np.ndarray:

@@ -1,0 +1,45 @@
+"""Which fold a row is in, from its class and its rank within that class alone.
+
+So a shard of the rows finds its folds by itself, and they do not depend on where the shards end.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+_ROUNDS = 8
+
+
+class Folds(NamedTuple):
+    """Each class is shuffled, and the classes are dealt out one after another, like cards."""
+
+    count: int
+    seed: int
+    sizes: np.ndarray  # the rows of each class, in all the data
+
+    def of(self, number: int, ranks: np.ndarray) -> np.ndarray:
+        """The folds of the rows that have these ranks within the class `number`."""
+        places = _shuffled(ranks, int(self.sizes[number]), [self.seed, number])
+        return (int(self.sizes[:number].sum()) + places) % self.count
+
+
+def _shuffled(ranks: np.ndarray, size: int, seed: list[int]) -> np.ndarray:
+    """Some values of a seeded permutation of range(size), which is never held whole.
+
+    Each round is one-to-one on the numbers of `bits` bits. One that lands beyond `size` is mixed
+    again, which keeps the map one-to-one on those below it.
+    """
+    bits = max(size.bit_length(), 6)
+    mask, shift = np.uint64(2**bits - 1), np.uint64(bits // 2)
+    keys = np.random.SeedSequence(seed).generate_state(2 * _ROUNDS, np.uint64).reshape(-1, 2)
+    places, pending = ranks.astype(np.uint64), np.arange(len(ranks))
+    while len(pending):
+        mixed = places[pending]
+        for factor, offset in keys:
+            mixed = (mixed * (factor | np.uint64(1)) + offset) & mask
+            mixed ^= mixed >> shift
+        places[pending] = mixed
+        pending = pending[mixed >= size]
+    return places.astype(np.int64)
