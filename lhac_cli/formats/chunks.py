@@ -14,7 +14,7 @@ from lhac_cli.native import parallel_map, thread_count
 
 Piece = TypeVar("Piece")
 
-_LARGEST_SLAB = 2**25
+_SLAB = 2**23
 
 
 class Workspace:
@@ -35,7 +35,7 @@ class Workspace:
         """An array to keep, cut from a slab that is large enough to get huge pages."""
         length = size * np.dtype(dtype).itemsize
         if len(self._slab) < length:
-            self._slab = np.empty(max(length, min(8 * self.kept, _LARGEST_SLAB)), np.uint8)
+            self._slab = np.empty(max(length, _SLAB if 16 * self.kept > _SLAB else 0), np.uint8)
         array = self._slab[:length].view(dtype)
         self._slab = self._slab[length + -length % 8 :]
         self.kept += length

@@ -70,8 +70,9 @@ def is_word(cell: str) -> bool:
     return to_number(unquoted(cell).replace(",", ".")) is None
 
 
-def choose_delimiter(body: list[Line]) -> str:
-    """The one that makes the most cells numbers."""
+def choose_delimiter(lines: list[Line]) -> str:
+    """The one that makes the most cells numbers, in the later lines, which are not titles."""
+    body = lines[len(lines) // 2 :]
     texts = [line.text for line in body[:4]]
     present = [mark for mark in _DELIMITERS if any(mark.encode() in text for text in texts)]
     if not present:
@@ -79,7 +80,7 @@ def choose_delimiter(body: list[Line]) -> str:
     best = max([*present, " "], key=lambda mark: _score(texts, mark))
     if best == "\t" and any(not trimmed(cell) for line in body for cell in split(line.text, best)):
         # Tabs that pad leave every row with as many values; those around a gap do not.
-        if len({len(split(line.text, " ")) for line in body}) == 1:
+        if len({len(split(line.text, " ")) for line in body + lines[-2:]}) == 1:
             return " "
     return best
 
@@ -91,9 +92,10 @@ def has_decimal_comma(source: Source, first_line: int, delimiter: str) -> bool:
         return False
     pattern = rb'"([+-]?[0-9]*,[0-9]+)"' if delimiter == "," else _COMMA_NUMBER
     found = None
-    for found in re.finditer(pattern, b"\n" + body):
-        if delimiter == ";" or not re.fullmatch(_THOUSANDS, found[1]):
+    for match in re.finditer(pattern, b"\n" + body):
+        if delimiter == ";" or not re.fullmatch(_THOUSANDS, match[1]):
             return True
+        found = found or match
     if found is None:
         return False
     raise source.error(

@@ -20,6 +20,7 @@ from lhac_cli.formats.words import to_number, trimmed
 
 _CELLS_TO_JUDGE = 24  # at each end of a row
 _INDEX_NAMES = ("", "Unnamed: 0")  # what R and pandas put above row names
+_DRESSED_NUMBER = re.compile(r"(?!\d\d?\.\d\d?\.\d)[-+$€£(]*\d[\d.,'’\s]*[%$€£)]?")  # not a date
 _TOO_LONG_FOR_CHANCE = 5  # a first row that counts 0, 1, 2, ... this far
 
 
@@ -52,7 +53,7 @@ def find_layout(source: Source, square: bool, target: str | None) -> Layout:
     lines, comments = sample_lines(source)
     if not lines:
         raise source.error("the table has no rows; check the step that wrote it")
-    delimiter = choose_delimiter(lines[len(lines) // 2 :])
+    delimiter = choose_delimiter(lines)
     rows = [Row(line.number, cells) for line in lines if (cells := split(line.text, delimiter))]
     lengths = [len(row.cells) for row in rows[len(rows) // 2 :]]
     columns = max(lengths, key=lambda length: (lengths.count(length), length), default=0)
@@ -87,7 +88,7 @@ def find_layout(source: Source, square: bool, target: str | None) -> Layout:
 
 def _is_name(cell: str) -> bool:
     """A word, but not a number in a form that we refuse, such as 1,234.5 or 12%."""
-    return is_word(cell) and not re.fullmatch(r"[-+$€£(]*[0-9][0-9.,' ]*[%$€£)]?", unquoted(cell))
+    return is_word(cell) and not _DRESSED_NUMBER.fullmatch(unquoted(cell))
 
 
 def _is_text(rows: list[Row], columns: int, target: str | None) -> bool:
@@ -96,8 +97,8 @@ def _is_text(rows: list[Row], columns: int, target: str | None) -> bool:
     cells = row.ends()
     if len(row.cells) != columns:
         names = [cell for cell in cells if _is_name(cell)]
-        if len(row.cells) == columns - 1 > 1 and _counts_up(row, columns - 1):
-            return bool(below) and (_is_name(below[0].cells[0]) or row.cells[0][0] == '"')
+        if len(row.cells) == columns - 1 > 1 and not names and _counts_up(row, columns - 1):
+            return bool(below) and _names_rows(below, row.names())
         # A word and then numbers is a short row, unless a header follows.
         if len(cells) > 1 and names == cells[:1] and below and _is_name(below[-1].cells[0]):
             return len(below[0].cells) > 1 and _is_text(below, columns, target)
@@ -158,7 +159,10 @@ def _names_rows(body: list[Row], header: list[str]) -> bool:
     is_quoted = all(row.cells[0].startswith('"') and row.cells[-1][0] != '"' for row in body)
     is_count = len(names) > 1 and names[0] in ("0", "1") and _are_consecutive(names)
     numbered = all(to_number(name) is None or name.isdecimal() for name in header[:8])
-    if all(map(_is_name, cells)) or is_quoted or names == header[: len(names)]:
+    # A symmetric matrix that lacks its first cell also repeats its first row down the side.
+    is_mirrored = names == header[: len(names)] and all(map(str.isdecimal, names))
+    is_mirrored &= not all(unquoted(row.cells[-1]).lstrip("-").isdecimal() for row in body)
+    if all(map(_is_name, cells)) or is_quoted or is_mirrored:
         return numbered or not any(_is_name(row.cells[-1]) for row in body)
     return is_count and (all(map(is_word, header[:8])) or _are_consecutive(header[:8]))
 

@@ -184,9 +184,11 @@ def _positions(cells: Cells, side: int, length: int) -> np.ndarray:
     if cells.dialect.text_columns:
         texts = cells.texts(side)
         indices = np.array([int(t) if re.fullmatch("[0-9]{1,19}", t) else 0 for t in texts], object)
+        is_fraction = np.zeros(len(texts), bool)
     else:
         indices = cells.values[:, side]
-    wrong = (indices < 1) | (indices > length) | (indices // 1 != indices)
+        is_fraction = np.floor(indices) != indices
+    wrong = (indices < 1) | (indices > length) | is_fraction
     if wrong.any():
         raise cells.place(int(np.argmax(wrong))).error(
             f"the {('row', 'column')[side]} index is out of range; use whole numbers "

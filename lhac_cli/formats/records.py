@@ -29,10 +29,12 @@ def read_records(
     import csv
 
     lines = () if source.content.binary else (decode(line) + "\n" for _, line in source.lines())
-    reader, records = csv.reader(lines), []
+    first = b"" if source.content.binary else next((t for _, t in source.lines() if t.strip()), b"")
+    delimiter = next((mark for mark in ";\t" if mark.encode() in first), ",")  # from a spreadsheet
+    reader, records = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), []
     try:
         rows = (row for row in reader if any(cell.strip() for cell in row))
-        names = [name.strip() for name in next(rows, [])]
+        names = [name.strip().lower() for name in next(rows, [])]
         if absent := [name for name in columns if name not in names]:
             raise source.error(f"this is not {what}: it has no column {absent[0]}; check the path")
         for row in rows:

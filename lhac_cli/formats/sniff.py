@@ -14,8 +14,10 @@ COLUMN = "column"  # one word a line: a vector, or svmlight rows without feature
 _BEGINNINGS = {
     (b"%%", b"%matrixmarket"): MATRIX_MARKET,
     (b"solver_type ",): LIBLINEAR,
-    (b"iter,seconds,objective,",): LOG,
-    (b"lam,file,status,",): PATH_TABLE,
+}
+_HEADERS = {
+    (b"iter", b"seconds", b"objective", b"subgradient"): LOG,
+    (b"lam", b"file", b"status", b"objective"): PATH_TABLE,
 }
 _MISTAKES = {
     (b"<!doctype", b"<html", b"<?xml", b"<head", b"<body", b"<!--"): (
@@ -40,6 +42,9 @@ def sniff(source: Source) -> str:
     for beginnings, kind in _BEGINNINGS.items():
         if first.startswith(beginnings):
             return kind
+    for names, kind in _HEADERS.items():
+        if all(name in first for name in names) and set(names) <= set(re.findall(rb"\w+", first)):
+            return kind
     for beginnings, message in _MISTAKES.items():
         if first.startswith(beginnings):
             raise source.error(message)
@@ -47,6 +52,8 @@ def sniff(source: Source) -> str:
     rows = (text for _, line in source.lines() if (text := line.strip()) and text[:1] != b"#")
     for line in islice(rows, _LINES_TO_SEARCH):
         seen += 1
+        if b"%matrixmarket" in line[:_BYTES_TO_JUDGE].lower():
+            return MATRIX_MARKET  # whose reader objects to what precedes the banner
         words = line[:_BYTES_TO_JUDGE].partition(b"#")[0].split()
         rest = words[1:] or words
         if 2 * sum(bool(_PAIR.match(word)) for word in rest) >= len(rest) and _PAIR.fullmatch(

@@ -60,9 +60,7 @@ def _parse_text_labels(source: Source, rows: int) -> Labels:
     if not lines:
         raise source.error("the file has no labels; check the step that wrote it")
     last = lines[-1].text
-    delimiter = next((mark for mark in "\t;," if len(split(last, mark)) > 1), "\t")
-    if len(split(last, delimiter)) == 1:  # a number may be followed by a delimiter, or quoted
-        delimiter = " " if last.lstrip().startswith(b'"') else ","
+    delimiter = _delimiter_of(last)
     columns = len(split(last, delimiter))
     if len(lines) == 1 < columns == rows:
         cells = [unquoted(cell) for cell in split(last, delimiter)]
@@ -70,10 +68,7 @@ def _parse_text_labels(source: Source, rows: int) -> Labels:
             np.full(rows, np.nan), cells.__getitem__, lambda _: Place(source, lines[0].number)
         )
     first, *others = (split(line.text, delimiter) for line in lines)
-    is_count = [unquoted(cells[0]) for cells in others if cells] in (
-        [str(start + at) for at in range(len(others))] for start in (0, 1, 2)
-    )
-    if columns > 2 or (columns == 2 and not is_count and not is_word(split(last, delimiter)[0])):
+    if columns > 2 or (columns == 2 and not _are_row_names(others or [first])):
         raise source.error("there are several labels on a line; give one", lines[-1].number)
     has_header = len(lines) > 1 and (
         len(first) < columns
@@ -94,3 +89,19 @@ def _parse_text_labels(source: Source, rows: int) -> Labels:
         spellings.pop(str(values[0]), None)
         values = values[1:]
     return Labels(values, spellings or None, Place(source, lines[has_header].number))
+
+
+def _delimiter_of(line: bytes) -> str:
+    """A space belongs to the label, as in `big cat`, unless it follows quotes or parts numbers."""
+    marks = [mark for mark in "\t;," if len(split(line, mark)) > 1]
+    marks = marks or [mark for mark in ";," if line.rstrip().endswith(mark.encode())]
+    is_spaced = line.lstrip().startswith(b'"') or not any(map(is_word, split(line, " ")))
+    return marks[0] if marks else " " if is_spaced else ","
+
+
+def _are_row_names(rows: list[list[str]]) -> bool:
+    """Whether the first cells are distinct words, or a count."""
+    names = [unquoted(cells[0]) for cells in rows if cells]
+    if all(map(is_word, names)):
+        return len(set(names)) == len(names)
+    return any(names == [str(start + at) for at in range(len(names))] for start in (0, 1, 2))

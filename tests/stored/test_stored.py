@@ -1,0 +1,47 @@
+"""Files that released versions wrote must open for ever. Add new ones; never change these."""
+
+from pathlib import Path
+
+import pytest
+
+from lhac_cli.formats.identify import identify
+from lhac_cli.formats.path_table import PathRow
+from lhac_cli.monitor import Iteration
+
+FOLDER = Path(__file__).parent
+
+
+def test_weights_of_version_1_open():
+    model = identify(FOLDER / "weights-1.mtx")
+    assert model.entries.to_dense().tolist() == [[0.5], [0], [0], [-1.25e-7]]
+    assert (model.lam, model.status, model.loss) == (1e-5, "converged", "logistic")
+    assert (model.first_index, model.intercept) == (0, 0.25)
+    assert (model.labels, model.label_texts()) == ([-1, 1], ["-1", "+1"])
+
+
+def test_weights_of_version_1_with_several_classes_and_names_open():
+    model = identify(FOLDER / "weights-1-classes.mtx")
+    assert model.entries.to_dense()[[0, 8]].tolist() == [[1.5, 0, 0], [0, 0, -2]]
+    assert (model.labels, model.intercept.tolist()) == (["cat", "dog", "no"], [0.1, 0, -0.1])
+    assert model.names == [*"abcdefgh", 'größe "x"\n']
+
+
+def test_a_precision_matrix_of_version_1_opens():
+    model = identify(FOLDER / "precision-1.mtx")
+    assert model.entries.to_dense().tolist() == [[2, 0, -0.5], [0, 1, 0], [-0.5, 0, 3]]
+    assert (model.lam, model.status, model.names) == (0.5, "converged", ["x", "y", "z"])
+
+
+@pytest.mark.parametrize(
+    ("name", "solve"), [("log-1.csv", ""), ("log-1-solves.csv", "fold=2 lam=0.01")]
+)
+def test_a_log_of_version_1_opens(name, solve):
+    last = Iteration(1, 0.002, 0.5, 2.5e-7, 1e-7, 3, 4, 1.0, 2, 160, 1, solve)
+    assert identify(FOLDER / name).rows[1:] == [last]
+
+
+def test_a_path_table_of_version_1_opens():
+    assert identify(FOLDER / "path-1.csv").rows == [
+        PathRow(0.1, "01.mtx", "converged", 0.69, 0, {"cv_mean": 0.7, "cv_se": 0.01}),
+        PathRow(0.01, "", "unbounded", float("-inf"), 5, {}),
+    ]
