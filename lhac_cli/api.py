@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from lhac_cli.arrays import is_scipy_sparse, nonnegative_vector, real_array
-from lhac_cli.engine import Run, Sparse, solve
+from lhac_cli.engine import Run, solve
 from lhac_cli.errors import ConvergenceWarning, InputError, OptionError
 from lhac_cli.matrices import Triplets
 from lhac_cli.monitor import Monitor
@@ -116,7 +117,12 @@ def fit_train(
     run = Run(settings, monitor or Monitor())
     with thread_limit(settings.threads):
         rows = LocalRows.of(as_matrix(X, settings.max_memory), y, settings.loss, sample_weights)
-        return fit_rows(rows, run, penalty=penalty, init=init)
+        if not settings.scheduler:
+            return fit_rows(rows, run, penalty=penalty, init=init)
+        from lhac_cli.cluster import connected, send_rows
+
+        with connected(settings, run.monitor) as cluster:
+            return fit_rows(send_rows(cluster, rows), run, penalty=penalty, init=init)
 
 
 def fit_rows(
@@ -147,8 +153,12 @@ def fit_sics(
     from lhac_cli.problems.sics import Graph
 
     run = Run(settings, monitor or Monitor())
-    with thread_limit(settings.threads):
+    with thread_limit(settings.threads), ExitStack() as stack:
         graph = Graph(S, settings, penalty=penalty, names=names, monitor=run.monitor)
+        if settings.scheduler:
+            from lhac_cli.cluster import connected, task_map
+
+            graph.map = task_map(stack.enter_context(connected(settings, run.monitor)))
         if settings.path or settings.select:
             return _along_path(graph, run, init)
         return _timed(graph.solve(_lam(settings, graph.lam_max), run, init=init), run)

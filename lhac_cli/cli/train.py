@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -12,31 +14,65 @@ from lhac_cli.cli.display import Display, count
 from lhac_cli.cli.job import Job, settings_of
 from lhac_cli.cli.options import Options
 from lhac_cli.cli.outputs import Outputs
+from lhac_cli.engine import Run
 from lhac_cli.errors import InputError
 from lhac_cli.formats.dataset import Dataset, read_dataset, read_vector
 from lhac_cli.formats.model import Weights, read_model, write_weights
+from lhac_cli.monitor import Monitor
+from lhac_cli.native import thread_limit
 from lhac_cli.result import WeightsFit
 from lhac_cli.settings import TrainSettings
+
+_Solver = Callable[..., WeightsFit]
 
 
 def run(options: Options, display: Display) -> int:
     settings, files = settings_of(TrainSettings, options), options["data"]
     job = Job(options, settings, Outputs(options, files, "weights"), display)
     name = files[0] if len(files) == 1 else count(len(files), "file")
-    with job.reading(name):
-        data = read_dataset(
-            files,
-            labels=options.get("labels"),
-            target=options.get("target"),
-            max_memory=settings.max_memory,
-        )
-        extras = _read_extras(options, data)
-    job.describe(name, f"{count(data.matrix.shape[0], 'row')}, {count(data.width, 'feature')}")
-    if options.get("format") == "liblinear":
-        _check_liblinear(name, data, settings.loss)
-    with job.solving(name) as monitor:
-        fit = api.fit_train(data.matrix, data.labels, settings, monitor=monitor, **extras)
+    with ExitStack() as stack:
+        with job.reading(name):
+            if settings.scheduler:
+                data, solve = _read_on_cluster(options, settings, stack)
+            else:
+                data, solve = _read_here(options, settings)
+            extras = _read_extras(options, data)
+        job.describe(name, f"{count(data.matrix.shape[0], 'row')}, {count(data.width, 'feature')}")
+        if options.get("format") == "liblinear":
+            _check_liblinear(name, data, settings.loss)
+        with job.solving(name) as monitor:
+            fit = solve(monitor=monitor, **extras)
     return job.finish(fit, partial(_write, job, data))
+
+
+def _read_here(options: Options, settings: TrainSettings) -> tuple[Dataset, _Solver]:
+    data = read_dataset(
+        options["data"],
+        labels=options.get("labels"),
+        target=options.get("target"),
+        max_memory=settings.max_memory,
+    )
+    weights = None
+    if "sample_weights" in options:
+        weights = _read_sample_weights(options["sample_weights"], data)
+    return data, partial(api.fit_train, data.matrix, data.labels, settings, sample_weights=weights)
+
+
+def _read_on_cluster(
+    options: Options, settings: TrainSettings, stack: ExitStack
+) -> tuple[Dataset, _Solver]:
+    from lhac_cli.cluster import connected, read_rows
+
+    cluster = stack.enter_context(connected(settings, Monitor()))
+    per_row = {name: options.get(name) for name in ("labels", "target", "sample_weights")}
+    rows, data = read_rows(cluster, options["data"], settings.loss, **per_row)
+
+    def solve(monitor: Monitor, **extras: Any) -> WeightsFit:
+        cluster.monitor = monitor
+        with thread_limit(settings.threads):
+            return api.fit_rows(rows, Run(settings, monitor), **extras)
+
+    return data, solve
 
 
 def _read_extras(options: Options, data: Dataset) -> dict[str, Any]:
@@ -44,8 +80,6 @@ def _read_extras(options: Options, data: Dataset) -> dict[str, Any]:
     extras: dict[str, Any] = {}
     if "penalty" in options:
         extras["penalty"] = _read_penalty(options["penalty"], data)
-    if "sample_weights" in options:
-        extras["sample_weights"] = _read_sample_weights(options["sample_weights"], data)
     if "init" in options:
         extras["init"] = _read_init(options["init"], data)
     return extras

@@ -1,0 +1,88 @@
+"""Rows that are spread over shards. Every figure is a sum over them, taken in their order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lhac_cli.cluster.connection import Cluster
+from lhac_cli.cluster.holder import Derivation
+from lhac_cli.cluster.shards import Shards
+from lhac_cli.cluster.terms import RemoteTerms
+from lhac_cli.matrices import Columns
+from lhac_cli.problems.linear import LocalRows, as_matrix
+from lhac_cli.problems.linear.folds import Folds
+
+
+@dataclass(frozen=True)
+class ShardRows(LocalRows):
+    """What a worker holds, once a shard is loaded."""
+
+    number: int
+
+
+class RemoteRows:
+    """`Rows`, whose docstrings apply."""
+
+    def __init__(self, shards: Shards, shape: tuple[int, int], labels: np.ndarray | None) -> None:
+        self.shards, self.shape, self.labels = shards, shape, labels
+        self._subject: Derivation | None = None
+
+    def totals(self) -> np.ndarray:
+        return self.shards.total(self._subject, LocalRows.totals)
+
+    def counts(self) -> np.ndarray:
+        return self.shards.total(self._subject, LocalRows.counts)
+
+    def fold(self, folds: Folds, number: int, held_out: bool) -> RemoteRows:
+        counts = np.array(list(self.shards.each(self._subject, LocalRows.counts)))
+        return self._derived(_fold, folds, number, held_out, counts.cumsum(0) - counts)
+
+    def column_sums(self) -> np.ndarray:
+        return self.shards.total(self._subject, LocalRows.column_sums, size=8 * self.shape[1])
+
+    def column_squares(self, centres: np.ndarray) -> np.ndarray:
+        ask = LocalRows.column_squares
+        return self.shards.total(self._subject, ask, centres, size=centres.nbytes)
+
+    def scaled(self, factors: np.ndarray) -> RemoteRows:
+        return self._derived(LocalRows.scaled, factors)
+
+    def terms(self, loss: str, positive: int) -> RemoteTerms:
+        return RemoteTerms(self.shards, self._subject, loss, positive)
+
+    def _derived(self, make: Callable[..., Any], *arguments: Any) -> RemoteRows:
+        rows = RemoteRows(self.shards, self.shape, self.labels)
+        rows._subject = self.shards.derive(self._subject, make, *arguments)
+        return rows
+
+
+def send_rows(cluster: Cluster, rows: LocalRows) -> RemoteRows:
+    """Deal out rows that are in this process. It keeps them, in case a worker dies."""
+    shards, height = Shards(cluster), rows.shape[0]
+    shards.keep([at < height for at in range(len(shards))])
+    matrix = rows.matrix.to_scipy().tocsr() if isinstance(rows.matrix, Columns) else rows.matrix
+    cuts = [height * at // len(shards) for at in range(len(shards) + 1)]
+    parts = [slice(*ends) for ends in pairwise(cuts)]
+    shards.advance(
+        _receive,
+        [
+            (matrix[part], rows.targets[part], rows.weights[part], rows.labels, number)
+            for number, part in enumerate(parts)
+        ],
+    )
+    return RemoteRows(shards, rows.shape, rows.labels)
+
+
+def _receive(_: None, matrix: Any, *rest: Any) -> tuple[ShardRows, None]:
+    return ShardRows(as_matrix(matrix), *rest), None
+
+
+def _fold(
+    rows: ShardRows, folds: Folds, number: int, held_out: bool, before: np.ndarray
+) -> LocalRows:
+    return rows.fold(folds, number, held_out, before[rows.number])
