@@ -1,4 +1,4 @@
-"""Choosing λ for `sics`: by the extended BIC, by cross-validation, or by stability."""
+"""Choosing λ for `sics`: by resampling the observations."""
 
 from __future__ import annotations
 
@@ -16,27 +16,12 @@ from lhac_cli.monitor import Iteration
 from lhac_cli.native import parallel_map
 from lhac_cli.problems.sics.graph import Graph, _Travelling
 from lhac_cli.result import Fit
+from lhac_cli.selection.ebic import ExtendedBic
 from lhac_cli.selection.selector import Selector, set_cv_scores
 from lhac_cli.selection.trail import Trail, Verdict, positions
 
-_EBIC_GAMMA = 0.5
 _SUBSAMPLES = 20
 _MOST_INSTABILITY = 0.05
-
-
-class ExtendedBic(Selector):
-    """The least of n·(tr(SX) − log det X) + edges·(log n + 4γ log p) (Foygel and Drton)."""
-
-    criterion = "ebic"
-
-    def advance(self, lams: Sequence[float]) -> list[Any]:
-        graph, fits = self.whole.model, self.whole.advance(lams)
-        price = math.log(graph.n_samples) + 4 * _EBIC_GAMMA * math.log(graph.size)
-        for fit in fits:
-            if not Verdict(fit.status).final:
-                edges = (fit.nonzeros - graph.size) // 2
-                fit.scores = {"ebic": graph.n_samples * graph.loss(fit.entries) + price * edges}
-        return fits
 
 
 class _Sample(NamedTuple):
@@ -63,7 +48,7 @@ class _Resampling(Selector):
 
     def __init__(self, whole: Trail, samples: list[_Sample]) -> None:
         super().__init__(whole)
-        self._samples, self.resamples = samples, len(samples)
+        self._samples, self.extra_solves = samples, len(samples)
 
     def _follow(self, lams: Sequence[float], measure: _Measure) -> list[list[Any]]:
         if self.whole.verdict.final:

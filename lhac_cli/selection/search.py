@@ -35,8 +35,7 @@ def follow_path(model: Any, run: Run, init: Any) -> Fit:
 
 def _select(selector: Selector, lams: list[float], solves: int) -> Fit:
     run, path = selector.whole.run, []
-    # A lone solve has no label, so an EBIC of one λ counts as two, to keep the log's columns.
-    run.monitor.plan(max(solves * (1 + selector.resamples), 2))
+    run.monitor.plan(solves * (1 + selector.extra_solves))
     for first in range(0, len(lams), _STRETCH):
         path += selector.advance(lams[first : first + _STRETCH])
         verdict = selector.whole.verdict.worse(selector.verdict)

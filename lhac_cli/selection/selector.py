@@ -18,11 +18,11 @@ class Selector(ABC):
     """By default, it chooses the least of the score named `criterion`."""
 
     criterion: str
-    resamples = 0  # the trails that it follows beside the one on all the data
+    extra_solves: int  # for each one on the path
 
     def __init__(self, whole: Trail) -> None:
         self.whole = whole
-        self.verdict = Verdict()  # of those other trails
+        self.verdict = Verdict()  # of the extra solves
 
     @abstractmethod
     def advance(self, lams: Sequence[float]) -> list[Any]:

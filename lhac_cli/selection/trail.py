@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
 
 
 class Trail:
-    """`model` is a `Regression` or a `Graph`. Where a solve is the run's only one, `name` is None."""
+    """`model` is a `Regression` or a `Graph`. `name` is None for a run's only solve."""
 
     def __init__(self, model: Any, run: Run, init: Any = None, name: str | None = "") -> None:
         self.model, self.run, self.name = model, run, name

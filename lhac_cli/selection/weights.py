@@ -22,7 +22,7 @@ class CrossValidation(Selector):
         super().__init__(whole)
         model, run = whole.model, whole.run
         folds = model.folds()
-        self.resamples = folds.count
+        self.extra_solves = folds.count
 
         def prepare(number: int) -> tuple[Trail, Any, float]:
             run.monitor.check()
@@ -39,7 +39,7 @@ class CrossValidation(Selector):
             fits = self._trails[at].advance(lams)
             return [self._scorers[at](fit) for fit in fits if not Verdict(fit.status).final]
 
-        fits, *losses = parallel_map(follow, range(-1, self.resamples))
+        fits, *losses = parallel_map(follow, range(-1, self.extra_solves))
         for trail in self._trails:
             self.verdict = self.verdict.worse(trail.verdict)
         set_cv_scores(fits, losses, np.array(self._shares))
