@@ -14,7 +14,9 @@ _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 
 def parse_size(size: str | float) -> int:
     """Bytes in a size such as `8G`, `512MiB` or `1000000`. Units are powers of 1024."""
-    match = re.fullmatch(r"(\d+\.?\d*(?:E\+?\d\d?)?)\s*(?:([KMGT])I?)?B?", str(size).strip().upper())
+    match = re.fullmatch(
+        r"(\d+\.?\d*(?:E\+?\d\d?)?)\s*(?:([KMGT])I?)?B?", str(size).strip().upper()
+    )
     if not match or float(match[1]) == 0:
         raise OptionError(f"--max-memory: {size!r} is not a size; write it like 8G or 500M")
     return int(float(match[1]) * 1024 ** (_UNITS.index(match[2]) + 1 if match[2] else 0))

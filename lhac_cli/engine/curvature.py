@@ -20,6 +20,8 @@ PAPER_MEMORY, TUNED_MEMORY = 10, 20
 _MOST_EXACT = 4000  # coordinates
 _ITERATION_COST = 1e-4  # seconds, beside the pool's own
 _PATIENCE = 6  # L-BFGS gets the time of this many exact steps before they take over
+_LEAST_SPREAD = 1e-6  # of a diagonal entry, the share that the mean term must leave
+_REFRESH = frozenset(3 * 4**n for n in range(10))  # the diagonal settles as the point does
 _DAMPING, _MOST_DAMPING = 1e-13, 1e-2
 
 
@@ -65,7 +67,7 @@ class Curvature:
             self.exact_age += 1
             self.exact.update(previous, point)
             return
-        if self.age & (self.age - 1) == 0:  # the diagonal settles as the point does
+        if self.age in _REFRESH:
             self._refresh_diagonal()
         self.memory.update(previous, point)
 
@@ -108,8 +110,12 @@ class Curvature:
         return fits and self.damping < _MOST_DAMPING and self.settings.uses("exact_curvature")
 
     def _refresh_diagonal(self) -> None:
-        if self.settings.uses("diagonal") and (diagonal := self.pool.diagonal()) is not None:
-            self.memory.rescale(diagonal)
+        if not self.settings.uses("diagonal") or (diagonal := self.pool.diagonal()) is None:
+            return
+        mean = self.pool.mean_term() if self.settings.uses("mean_term") else None
+        if mean is not None:
+            diagonal = np.maximum(diagonal - mean * mean, _LEAST_SPREAD * diagonal)
+        self.memory.rescale(diagonal, mean)
 
     @cached_property
     def _random(self) -> np.random.Generator:

@@ -7,6 +7,9 @@ the rows of A, the matrix is
 
 where Lᵢⱼ = sᵢ·tⱼ if pair i is newer than pair j, and 0 otherwise. Row 2i of A is tᵢ and row 2i + 1
 is sᵢ. A coordinate gets a column of A, its slot, when it is admitted; till then its entries are 0.
+
+The matrix that the pairs update may be γ(I + μμᵀ) in place of γI. This mean term enters as a pair
+older than all others, with t = μ and s = 0, whose diagonal entries in N are −1 and 1.
 """
 
 from __future__ import annotations
@@ -24,15 +27,16 @@ _LEAST_COSINE = 1e-9
 
 class LimitedMemory:
     def __init__(self, size: int, memory: int, mean_scale: bool) -> None:
-        self.mean_scale = mean_scale
+        self.memory, self.mean_scale = memory, mean_scale
         self.roots = np.ones(size)  # of H, by position in the pool
+        self.mean: np.ndarray | None = None  # μ, likewise
         self.admitted = np.zeros(size, np.uint8)
         self.members = np.empty(size, np.int64)  # the pool position of each slot
         self.slots = 0
         # Slots never used stay untouched, so that the system gives them no memory.
-        self.pairs = np.zeros((2 * memory, size))
-        self.births = np.zeros(memory, np.int64)
-        self.gram = np.zeros((2 * memory, 2 * memory))  # AAᵀ
+        self.pairs = np.zeros((2 * memory + 2, size))
+        self.births = np.zeros(memory + 1, np.int64)  # 0 for the mean term
+        self.gram = np.zeros((len(self.pairs), len(self.pairs)))  # AAᵀ
         # AAᵀ over the slots where `face` is 1. The subproblem moves the face, and this with it.
         self.face = np.zeros(size)
         self.face_gram = np.zeros_like(self.gram)
@@ -45,10 +49,14 @@ class LimitedMemory:
 
     @property
     def rows(self) -> int:
-        return 2 * min(self.stored, len(self.births))
+        return 2 * (min(self.stored, self.memory) + (self.mean is not None))
 
     def admit(self, mask: np.ndarray) -> None:
-        self.slots = _admit(mask.view(np.uint8), self.admitted, self.members, self.slots)
+        before = self.slots
+        self.slots = _admit(mask.view(np.uint8), self.admitted, self.members, before)
+        if self.mean is not None and self.slots > before:
+            self.pairs[0, before : self.slots] = new = self.mean[self.members[before : self.slots]]
+            self.gram[0, 0] += (new * new).sum()
 
     def update(self, previous: Point, point: Point) -> None:
         """Store the pair between two points in place of the oldest, unless it is degenerate."""
@@ -56,33 +64,44 @@ class LimitedMemory:
         ends = previous.weights, point.weights, previous.gradient, point.gradient
         if not _form_pair(*ends, members, self.roots, scratch[0], scratch[1]):
             return
-        place = self.stored % len(self.births)
-        self.pairs[2 * place : 2 * place + 2, : self.slots] = scratch[:2, : self.slots]
         self.stored += 1
+        place = self._newest
+        self.pairs[2 * place : 2 * place + 2, : self.slots] = scratch[:2, : self.slots]
         self.births[place] = self.stored
         self._multiply(place, self.rows)
         self._choose_gamma()
 
-    def rescale(self, diagonal: np.ndarray) -> None:
-        """Take a new H."""
+    def rescale(self, diagonal: np.ndarray, mean: np.ndarray | None = None) -> None:
+        """Start from diag(diagonal) + mean·meanᵀ. Give a mean every time, or never."""
         usable = (diagonal > 0) & (diagonal < math.inf)
         roots = np.sqrt(np.where(usable, diagonal, self.roots**2))
-        if self.stored:
-            ratio = (roots / self.roots)[self.members[: self.slots]]
-            self.pairs[0 : self.rows : 2, : self.slots] /= ratio
-            self.pairs[1 : self.rows : 2, : self.slots] *= ratio
-            for place in range(self.rows // 2):
-                self._multiply(place, 2 * place + 2)
-            self._choose_gamma()
+        members, pairs = self.members[: self.slots], self.pairs[: self.rows, : self.slots]
+        ratio = (roots / self.roots)[members]
+        pairs[0::2] /= ratio
+        pairs[1::2] *= ratio
         self.roots = roots
+        if mean is not None:
+            self.mean = np.where(usable, mean / roots, 0.0)
+            self.pairs[0, : self.slots] = self.mean[members]
+        for place in range(self.rows // 2):
+            self._multiply(place, 2 * place + 2)
+        if self.stored:
+            self._choose_gamma()
+
+    @property
+    def _newest(self) -> int:
+        return (self.stored - 1) % self.memory + (self.mean is not None)
 
     def _multiply(self, place: int, rows: int) -> None:
         face = self.face[: self.slots]
         _fill_grams(self.pairs, 2 * place, rows, face, self.gram, self.face_gram, self._scratch)
 
     def _choose_gamma(self) -> None:
-        t = 2 * ((self.stored - 1) % len(self.births))
-        tt, st, ss = self.gram.item(t, t), self.gram.item(t + 1, t), self.gram.item(t + 1, t + 1)
+        t, product = 2 * self._newest, self.gram.item
+        tt, st, ss = product(t, t), product(t + 1, t), product(t + 1, t + 1)
+        if self.mean is not None:  # the norms of I + μμᵀ and of its inverse
+            ss += product(0, t + 1) * product(0, t + 1)
+            tt = max(tt - product(0, t) * product(0, t) / (1 + product(0, 0)), st * st / ss)
         # The paper takes tt/st. Its geometric mean with st/ss gives longer steps.
         self.gamma = math.sqrt(tt / ss) if self.mean_scale else tt / st
 
@@ -153,7 +172,9 @@ def factor_middle(
         i = _row_of(a, rows)
         for b in range(a, rows):
             j = _row_of(b, rows)
-            if j % 2 == 0:
+            if i == j and births[i // 2] == 0:
+                entry = 1.0 if i % 2 else -1.0
+            elif j % 2 == 0:
                 entry = -gamma * gram[i + 1, i] if i == j else 0.0
             else:
                 entry = gram[i, j] if i % 2 or births[j // 2] > births[i // 2] else 0.0

@@ -56,6 +56,10 @@ class Pool(ABC):
         """The Hessian's diagonal, or anything near it."""
         return None
 
+    def mean_term(self) -> np.ndarray | None:
+        """After `diagonal`: a vector μ such that the Hessian is near μμᵀ off its diagonal."""
+        return None
+
     def hessian_cost(self, count: int) -> float:
         """Like `cost`, for `hessian` on `count` coordinates; infinite if it is not on offer."""
         return math.inf

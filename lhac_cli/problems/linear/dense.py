@@ -32,11 +32,16 @@ class DenseColumns:
         """out = Xᵀ·vector."""
         _transposed_times.each(self._column_parts, self._column_parts, *self._data, vector, out)
 
+    def moments(self, row_weights: np.ndarray, second: np.ndarray, first: np.ndarray) -> None:
+        """second = (X∘X)ᵀ·row_weights, and first = Xᵀ·row_weights."""
+        parts, centres = self._column_parts, np.zeros(self._width)
+        _moments.each(parts, parts, *self._data, row_weights, centres, second, first)
+
     def squares(self, row_weights: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """Σₙ row_weightsₙ (xₙⱼ − centresⱼ)², for each column j."""
-        out, parts = np.empty(self._width), self._column_parts
-        _squares.each(parts, parts, *self._data, row_weights, centres, out)
-        return out
+        (second, first), parts = np.empty((2, self._width)), self._column_parts
+        _moments.each(parts, parts, *self._data, row_weights, centres, second, first)
+        return second
 
     def gram(self, row_weights: np.ndarray) -> np.ndarray:
         """Xᵀ diag(row_weights) X. BLAS would need a copy, and its threads would fight ours."""
@@ -99,14 +104,24 @@ def _transposed_times(
 
 
 @kernel(fast=True)
-def _squares(
-    part: int, parts: int, matrix: F64x2, columns: I64, weights: F64, centres: F64, out: F64
+def _moments(
+    part: int,
+    parts: int,
+    matrix: F64x2,
+    columns: I64,
+    weights: F64,
+    centres: F64,
+    second: F64,
+    first: F64,
 ) -> None:
     for j in range(len(columns) * part // parts, len(columns) * (part + 1) // parts):
-        column, centre, total = matrix[columns[j]], centres[j], 0.0
+        column, centre = matrix[columns[j]], centres[j]
+        total = squares = 0.0
         for row in range(len(weights)):
-            total += weights[row] * (column[row] - centre) ** 2
-        out[j] = total
+            weighted = weights[row] * (column[row] - centre)
+            total += weighted
+            squares += weighted * (column[row] - centre)
+        first[j], second[j] = total, squares
 
 
 @kernel(fast=True)

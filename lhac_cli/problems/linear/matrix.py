@@ -40,7 +40,7 @@ def scores(matrix: Matrix, weights: np.ndarray) -> np.ndarray:
 
 
 def as_matrix(data: Any, max_memory: int | None = None) -> Matrix:
-    """Copies only what is not in the right form. The first pass finds values that are not finite."""
+    """Copies only what is in another form. The first pass finds values that are not finite."""
     if isinstance(data, Columns):
         return data
     if not is_scipy_sparse(data):

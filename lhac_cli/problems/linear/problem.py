@@ -34,7 +34,7 @@ class Penalty(NamedTuple):
 
 
 class Smooth:
-    """The loss, which keeps its full gradients: each λ of a path starts where the last one ended."""
+    """The loss, with its full gradient kept at the reference and at the last point surveyed."""
 
     def __init__(self, terms: Terms, penalty: Penalty, reference: Sparse) -> None:
         self.terms, self.penalty, self.reference = terms, penalty, reference
@@ -184,6 +184,7 @@ class LinearPool(Pool):
         self.rise, self.fall = penalty.slopes(lam, ids)
         self.ridge = None if penalty.ridge is None else penalty.ridge[ids]
         self.cost = terms.select(ids)
+        self._one_output = len(penalty.factors) == penalty.stride
 
     def value(self, weights: np.ndarray) -> float:
         self._weights = weights
@@ -195,7 +196,14 @@ class LinearPool(Pool):
         return gradient if self.ridge is None else gradient + self.ridge * self._weights
 
     def diagonal(self) -> np.ndarray:
-        return self.terms.diagonal() + (0.0 if self.ridge is None else self.ridge)
+        squares, self._sums, self._totals = self.terms.diagonal()
+        return squares if self.ridge is None else squares + self.ridge
+
+    def mean_term(self) -> np.ndarray | None:
+        """Uncentred columns all lean one way, which gives the Hessian one large eigenvalue."""
+        if not self._one_output:
+            return None
+        return self._sums / np.sqrt(np.maximum(self._totals, 1e-300))
 
     def hessian(self, members: np.ndarray) -> np.ndarray:
         hessian = self.terms.hessian(members)

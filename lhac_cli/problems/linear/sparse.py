@@ -41,6 +41,15 @@ class SparseColumns:
         spans = self._shares, self._starts, self._stops
         _transposed_times.each(len(self._shares) - 1, *spans, *self._entries, vector, out)
 
+    def moments(self, row_weights: np.ndarray, second: np.ndarray, first: np.ndarray) -> None:
+        """second = (X∘X)ᵀ·row_weights, and first = Xᵀ·row_weights."""
+        if self._valued:
+            spans = self._shares, self._starts, self._stops
+            _moments.each(len(self._shares) - 1, *spans, *self._entries, row_weights, second, first)
+        else:
+            self.transposed_times(row_weights, first)
+            second[:] = first
+
     def squares(self, row_weights: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """Σₙ row_weightsₙ (xₙⱼ − centresⱼ)², for each column j."""
         out = np.empty(len(centres))
@@ -152,6 +161,32 @@ def _transposed_times(
 ) -> None:
     for j in range(np.uint64(shares[part]), np.uint64(shares[part + 1])):
         out[j] = _column_dot(rows, data, vector, starts[j], stops[j])
+
+
+@kernel
+def _moments(
+    part: int,
+    shares: I64,
+    starts: I64,
+    stops: I64,
+    rows: U32,
+    data: F64,
+    weights: F64,
+    second: F64,
+    first: F64,
+) -> None:
+    for j in range(shares[part], shares[part + 1]):
+        at, end = np.uint64(starts[j]), np.uint64(stops[j])
+        a = b = aa = bb = 0.0
+        while at + _TWO <= end:
+            x, y = data[at], data[at + _ONE]
+            wx, wy = x * weights[rows[at]], y * weights[rows[at + _ONE]]
+            a, b, aa, bb = a + wx, b + wy, mul_add(wx, x, aa), mul_add(wy, y, bb)
+            at += _TWO
+        if at < end:
+            wx = data[at] * weights[rows[at]]
+            a, aa = a + wx, mul_add(wx, data[at], aa)
+        first[j], second[j] = a + b, aa + bb
 
 
 @kernel(fast=True)

@@ -15,6 +15,8 @@ from lhac_cli.matrices import Matrix
 from lhac_cli.problems.linear.losses import Loss
 from lhac_cli.problems.linear.matrix import View, view
 
+_SMOOTHING = 0.1
+
 
 class Terms(Protocol):
     def select(self, ids: np.ndarray) -> float:
@@ -28,7 +30,8 @@ class Terms(Protocol):
     def full_gradient(self) -> np.ndarray:
         """On every coordinate, selected or not."""
 
-    def diagonal(self) -> np.ndarray: ...
+    def diagonal(self) -> np.ndarray:
+        """Three rows over the coordinates: Σ h x², Σ h x and Σ h, for curvatures h."""
 
     def hessian(self, members: np.ndarray) -> np.ndarray: ...
 
@@ -54,6 +57,7 @@ class LocalTerms:
     def __init__(self, matrix: Matrix, loss: Loss) -> None:
         self.matrix, self.loss = matrix, loss
         self.width = matrix.shape[1]
+        self._total_weight = loss.weights.sum()
 
     def select(self, ids: np.ndarray) -> float:
         self.ids, self.outputs = ids, self._split(ids)
@@ -83,13 +87,17 @@ class LocalTerms:
         return gradient.ravel()
 
     def diagonal(self) -> np.ndarray:
-        diagonal = np.empty(len(self.ids))
+        moments = np.empty((3, len(self.ids)))
         for k, output in enumerate(self.outputs):
             curvature = self.loss.curvature(k, k)
-            centres = np.zeros(len(output.columns))
-            diagonal[output.features] = output.view.squares(curvature, centres)
-            diagonal[output.intercept] = curvature.sum()
-        return diagonal
+            total = curvature.sum()
+            # A feature seen only in rows that are well fitted has next to no curvature, but gains
+            # it quickly on a step. A share of the mean keeps such steps short.
+            extra = _SMOOTHING * total / (self._total_weight or 1.0)
+            curvature = curvature + extra * self.loss.weights
+            moments[2, output.features] = moments[:, output.intercept] = (1 + _SMOOTHING) * total
+            output.view.moments(curvature, moments[0, output.features], moments[1, output.features])
+        return moments
 
     def hessian(self, members: np.ndarray) -> np.ndarray:
         outputs, features = np.divmod(self.ids[members], self.width + 1)
