@@ -19,7 +19,7 @@ from lhac_cli.settings import Settings
 PAPER_MEMORY, TUNED_MEMORY = 10, 20
 _MOST_EXACT = 4000  # coordinates
 _ITERATION_COST = 1e-4  # seconds, beside the pool's own
-_PATIENCE = 6  # L-BFGS gets the time of this many exact steps before they take over
+_PATIENCE = 3  # L-BFGS gets the time of this many exact steps before they take over
 _LEAST_SPREAD = 1e-6  # of a diagonal entry, the share that the mean term must leave
 _REFRESH = frozenset(3 * 4**n for n in range(10))  # the diagonal settles as the point does
 _DAMPING, _MOST_DAMPING = 1e-13, 1e-2

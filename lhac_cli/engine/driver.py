@@ -82,6 +82,7 @@ class _Driver:
         self.step: Step | None = None  # the last one, until its row is logged
         self.tolerance = settings.eps * problem.reference_subgradient
         self.goal = self.tolerance  # tightened while the duality gap is too wide
+        self.allowed_gap = math.sqrt(settings.eps) * problem.gap_scale
         self.stalled = False
 
     def solve(self) -> Outcome:
@@ -119,13 +120,12 @@ class _Driver:
         if survey.subgradient > self.goal and not limit:
             return ""
         gap = self.outcome.duality_gap = self.problem.duality_gap()
-        allowed = math.sqrt(self.settings.eps) * self.problem.gap_scale
         if survey.subgradient <= self.tolerance:
-            if gap is None or gap <= allowed or not self.tuned:
+            if gap is None or gap <= self.allowed_gap or not self.tuned:
                 return "converged"
             if self.goal < 0.01 * self.tolerance:
                 self.hessian.prefer_exact()
-            self.goal = survey.subgradient * max(0.01, min(0.3, 0.3 * allowed / gap))
+            self.goal = survey.subgradient * max(0.01, min(0.3, 0.3 * self.allowed_gap / gap))
         return limit
 
     def _limit(self) -> str:
@@ -162,7 +162,9 @@ class _Driver:
                 self.iteration += 1
                 self.outcome.objective = point.objective
                 self.outcome.subgradient = self.outcome.duality_gap = None
-                if self._limit() or (point.subgradient <= goal and self._settled(point, gain)):
+                if self._limit() or (
+                    point.subgradient <= goal and self._settled(pool, point, gain)
+                ):
                     return
         except _OutOfTime:
             return
@@ -178,11 +180,13 @@ class _Driver:
         goal = min(_POOL_DROP * point.subgradient, max(outside, 0))
         return min(max(goal, final), 0.5 * point.subgradient)
 
-    def _settled(self, point: Point, gain: float) -> bool:
+    def _settled(self, pool: Pool, point: Point, gain: float) -> bool:
         """Near-separable data can meet the stop rule while the objective still falls fast."""
         if not self.tuned or point.subgradient > self.goal:
             return True
-        return gain <= self.settings.eps * abs(point.objective)
+        if gain > self.settings.eps * abs(point.objective):
+            return False
+        return pool.gap_estimate(point.weights, point.gradient) <= 0.9 * self.allowed_gap
 
     def _support(self) -> Sparse:
         (nonzero,) = self.weights.nonzero()

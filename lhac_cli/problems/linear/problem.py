@@ -212,6 +212,13 @@ class LinearPool(Pool):
     def hessian_cost(self, count: int) -> float:
         return self.terms.hessian_cost(count)
 
+    def gap_estimate(self, weights: np.ndarray, gradient: np.ndarray) -> float:
+        """The gap's leading term: the penalty plus weights·gradient, the gradient being shrunk."""
+        (held,) = ((self.rise > 0) & (self.rise < math.inf)).nonzero()
+        weights, gradient, rise = weights[held], gradient[held], self.rise[held]
+        steepest = np.maximum(-gradient / rise, gradient / self.fall[held]).max(initial=1.0)
+        return float((rise * np.abs(weights) + weights * gradient / steepest).sum())
+
     def foresee(self, weights: np.ndarray, direction: np.ndarray) -> None:
         self.terms.foresee(weights, direction)
 
