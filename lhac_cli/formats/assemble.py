@@ -66,7 +66,7 @@ def assemble(
     if is_dense(nonzeros, rows, width):
         if (whole := _whole(blocks, rows, span)) is not None:
             return np.asfortranarray(whole[first_index:].T), None, width
-        require(8 * rows * width, max_memory, what)
+        require(16 * rows * width, max_memory, what)  # the blocks, and their copy
         return _stack(blocks, first_index, (rows, width), nonzeros), None, width
     require(12 * nonzeros, max_memory, what)
     blocks = [_compressed(block) for block in blocks]

@@ -16,6 +16,7 @@ from lhac_cli.matrices import Triplets
 from lhac_cli.memory import require
 
 BINARY_KINDS = ("npy", "npz", "mat")
+_SAMPLES_HINT = ", or add --samples if the rows are observations"
 
 
 class NamedMatrix(NamedTuple):
@@ -40,12 +41,15 @@ class NamedMatrix(NamedTuple):
 def read_matrix(
     path: Path, *, samples: bool = False, allow_inf: bool = False, max_memory: int | None = None
 ) -> NamedMatrix:
-    """A dense matrix. Unless it holds `samples`, it is square and exactly symmetric."""
+    """A dense matrix. Unless it holds `samples`, it is square and exactly symmetric.
+
+    `allow_inf` is for penalties.
+    """
     with opened(path, max_memory) as source:
         matrix = parse_matrix(source, sniff(source), square=not samples, allow_inf=allow_inf)
     if samples:
         return matrix._replace(values=dense(matrix, source.name, max_memory))
-    return as_covariance(matrix, source.name, max_memory)
+    return as_covariance(matrix, source.name, max_memory, "" if allow_inf else _SAMPLES_HINT)
 
 
 def parse_matrix(
@@ -80,13 +84,15 @@ def dense(matrix: NamedMatrix, name: str, max_memory: int | None = None) -> np.n
     return matrix.values.to_dense()
 
 
-def as_covariance(matrix: NamedMatrix, name: str, max_memory: int | None = None) -> NamedMatrix:
+def as_covariance(
+    matrix: NamedMatrix, name: str, max_memory: int | None = None, hint: str = _SAMPLES_HINT
+) -> NamedMatrix:
     """Dense and exactly symmetric, with the same names on both sides. May average in place."""
     rows, columns = matrix.shape
     if rows != columns:
         raise InputError(
-            f"{name}: the matrix is {rows:,} × {columns:,}, and a covariance is square; "
-            "if its rows are observations, add --samples"
+            f"{name}: the matrix is {rows:,} × {columns:,}, which is not square; "
+            f"give a row and a column for each variable{hint}"
         )
     down, across = matrix.row_names, matrix.column_names
     if down and across and down != across and sorted(down) == sorted(across):
@@ -97,7 +103,7 @@ def as_covariance(matrix: NamedMatrix, name: str, max_memory: int | None = None)
         )
     values = dense(matrix, name, max_memory)
     if not matrix.symmetric:
-        values = symmetrized(values, name)
+        values = symmetrized(values, name, hint)
     names = across or down
     return NamedMatrix(
         values.T if np.isfortran(values) else values, names, names, matrix.kind, True

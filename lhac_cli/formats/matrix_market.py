@@ -24,6 +24,7 @@ _BANNER = (
 )
 _EXAMPLE = "%%MatrixMarket matrix coordinate real general"
 _LARGEST_SIDE = 2**63
+_MOST_HEADER_LINES, _BYTES_PER_COMMENT = 2**23, 64  # a model has a line for each name
 _LINES_PER_WRITE = 2**14
 
 
@@ -40,13 +41,18 @@ class Header(NamedTuple):
 
 def parse_header(source: Source) -> Header:
     """Read the banner, the comments and the sizes, without consuming them."""
-    lines = ((number, text) for number, line in source.lines() if (text := line.strip()))
+    lines = (
+        (number, text)
+        for number, line in source.lines(_MOST_HEADER_LINES)
+        if (text := line.strip())
+    )
     number, banner = next(lines)
     kind, layout, field, symmetry = _parse_banner(source, number, banner)
     comments = []
     for number, line in lines:
         if line.startswith(b"%"):
             comments.append(decode(line[1:]))
+            source.require_so_far(_BYTES_PER_COMMENT * len(comments))
             continue
         wanted = ["rows"] + ["columns"] * (kind == "matrix") + ["entries"] * (layout != "array")
         words = line.split()
@@ -94,7 +100,8 @@ def write_entries(file: BinaryIO, entries: Triplets, comments: Iterable[str]) ->
             for side in (entries.rows, entries.columns)
         )
         cells = chain.from_iterable(zip(rows, columns, entries.values[part].tolist(), strict=True))
-        file.write(("%d %d %r\n" * len(rows) % tuple(cells)).encode())
+        # 17 digits always read back exactly, and take less time than finding the fewest that do.
+        file.write(b"%d %d %.17g\n" * len(rows) % tuple(cells))
 
 
 def _parse_banner(source: Source, number: int, banner: bytes) -> list[str]:

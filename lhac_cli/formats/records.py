@@ -7,6 +7,8 @@ from typing import Any
 
 from lhac_cli.formats.source import Source, decode, shown
 
+_BYTES_PER_CELL = 80
+
 
 def csv_cell(cell: object) -> str:
     text = "" if cell is None else str(cell)
@@ -28,8 +30,11 @@ def read_records(
     """Rows that have all of `columns`. Further columns take the type `other`, unless empty."""
     import csv
 
-    lines = () if source.content.binary else (decode(line) + "\n" for _, line in source.lines())
-    first = b"" if source.content.binary else next((t for _, t in source.lines() if t.strip()), b"")
+    if source.content.binary:
+        raise source.error(f"this is a binary file, not {what}; check the path")
+    first = next((line for _, line in source.lines() if line.strip()), b"")
+    chunks = iter(source.next_chunk, None)
+    lines = (line + "\n" for each in chunks for line in decode(each.text).split("\n")[:-1])
     delimiter = next((mark for mark in ";\t" if mark.encode() in first), ",")  # from a spreadsheet
     reader, records = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), []
     try:
@@ -54,6 +59,7 @@ def read_records(
                         reader.line_num,
                     ) from error
             records.append(record)
+            source.require_so_far(_BYTES_PER_CELL * len(names) * len(records))
     except csv.Error as error:
         raise source.error(f"{error}; correct the line", reader.line_num) from error
     return records

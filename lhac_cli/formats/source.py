@@ -133,8 +133,8 @@ class Source:
             remedy = "raise --max-memory" if self.max_memory else "use a larger machine"
             require(whole, self._allowed, f"{self.name}: {what}", remedy)
 
-    def lines(self) -> Iterator[tuple[int, bytes]]:
-        """The lines not yet consumed, with their numbers."""
+    def lines(self, most: int = 2**20) -> Iterator[tuple[int, bytes]]:
+        """The lines not yet consumed, with their numbers. This is slow, so there is a `most`."""
         for position in count():
             if position == len(self._ahead):
                 if (fresh := self._read_chunk()) is None:
@@ -143,6 +143,12 @@ class Source:
                 self.require_so_far((position + 1) * CHUNK_BYTES if position else 0)
             chunk, start = self._ahead[position], 0
             for number in range(chunk.start.line, chunk.start.line + chunk.lines):
+                if number > most:
+                    while self.next_chunk():  # an archive past the limit is refused as that
+                        pass
+                    raise self.error(
+                        f"over {most:,} lines are blank, comments or a header; remove them"
+                    )
                 end = chunk.text.index(b"\n", start)
                 yield number, chunk.text[start:end]
                 start = end + 1

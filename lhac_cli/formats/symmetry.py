@@ -14,7 +14,7 @@ _SAMPLE = 1000
 _PANEL = 256
 
 
-def symmetrized(matrix: np.ndarray, name: str) -> np.ndarray:
+def symmetrized(matrix: np.ndarray, name: str, hint: str = "") -> np.ndarray:
     """Average a square matrix with its transpose, in place, if they differ only by rounding."""
     panels = [slice(start, start + _PANEL) for start in range(0, len(matrix), _PANEL)]
     if all(np.array_equal(matrix[panel], matrix[:, panel].T) for panel in panels):
@@ -40,7 +40,7 @@ def symmetrized(matrix: np.ndarray, name: str) -> np.ndarray:
         elif not worst[0]:
             matrix[rows, columns] = matrix[columns, rows] = upper / 2 + lower / 2
     if worst[0]:
-        raise _asymmetry(name, *worst[1:])
+        raise _asymmetry(name, *worst[1:], hint)
     return matrix
 
 
@@ -92,10 +92,11 @@ def _real_gaps(
         return np.where((gaps <= allowed) & np.isfinite(gaps), 0, gaps)
 
 
-def _asymmetry(name: str, row: int, column: int, first: float, second: float) -> InputError:
+def _asymmetry(
+    name: str, row: int, column: int, first: float, second: float, hint: str = ""
+) -> InputError:
     row, column = int(row) + 1, int(column) + 1
     return InputError(
         f"{name}: the matrix is not symmetric: entry ({row}, {column}) is {first:.9g} but "
-        f"({column}, {row}) is {second:.9g}; correct it, or add --samples if the rows are "
-        "observations"
+        f"({column}, {row}) is {second:.9g}; correct it{hint}"
     )

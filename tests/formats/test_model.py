@@ -96,7 +96,7 @@ def test_a_header_edited_into_other_yaml_is_still_read(edited):
         ("first_index: 1", "first_index: 2", "first_index does not fit"),
         ("[0, 1]", "[&a 0, *a]", "not plain YAML"),
         ("[0, 1]", "!!python/name:os.getcwd", "not plain YAML"),
-        ("3 1 -2.0\n", "", "promise 2 entries"),
+        ("3 1 -2\n", "", "promise 2 entries"),
     ],
 )
 def test_a_damaged_model_is_refused(edited, old, new, message):

@@ -3,6 +3,7 @@ import signal
 import stat
 import subprocess
 import sys
+import tempfile
 
 import pytest
 
@@ -61,11 +62,17 @@ def test_a_bad_output_is_refused_and_a_good_one_leaves_no_trace(tmp_path, write)
     assert sorted(os.listdir(tmp_path)) == ["data", "link"]
 
 
-def test_a_read_only_folder_is_refused(tmp_path):
-    tmp_path.chmod(0o555)
-    folder = "/proc" if os.geteuid() == 0 else tmp_path  # modes do not bind root
-    with pytest.raises(InputError, match="cannot write"):
-        check_writable(os.path.join(folder, "out"))
+def test_a_read_only_folder_is_refused():
+    program = """import os, sys
+from lhac_cli.formats.output import check_writable
+if os.geteuid() == 0:  # modes do not bind root
+    os.setuid(65534)
+check_writable(sys.argv[1] + "/out")
+"""
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o555)
+        done = subprocess.run([sys.executable, "-c", program, folder], capture_output=True)
+    assert b"out: cannot write: permission denied; " in done.stderr
 
 
 @pytest.mark.parametrize("writer", [write_output, write_log])

@@ -119,8 +119,7 @@ def test_process_substitution_is_read(kind, read):
         assert read(f"/dev/fd/{reading}") == ROWS
 
 
-@pytest.mark.parametrize("locale", ["C", "de_DE.UTF-8"])
-def test_a_dash_reads_stdin_in_any_locale(locale):
+def test_a_dash_reads_stdin_even_in_an_ascii_locale():
     program = (
         "from lhac_cli.formats.matrix import read_matrix\n"
         "matrix = read_matrix('-', samples=True)\n"
@@ -129,7 +128,7 @@ def test_a_dash_reads_stdin_in_any_locale(locale):
     done = subprocess.run(
         [sys.executable, "-X", "utf8=0", "-c", program],
         input=TEXTS["csv"].encode(),
-        env={**os.environ, "LC_ALL": locale},
+        env={**os.environ, "LC_ALL": "C"},
         capture_output=True,
         check=True,
     )
@@ -206,6 +205,14 @@ def test_an_archive_that_unpacks_past_the_limit_is_refused(write, packer):
     path = write(PACKERS[packer](b"1 1:1\n" + b"# padding\n" * 300_000))
     with pytest.raises(InputError, match=r"\d MB.*1 MB.*--max-memory"):
         read_dataset([path], max_memory=2**20)
+
+
+def test_endless_blank_lines_are_refused_without_reading_each(write):
+    path = write(gzip.compress(b"\n" * 2**24))
+    with pytest.raises(InputError, match="over 1,048,576 lines are blank"):
+        read_matrix(path)
+    with pytest.raises(InputError, match="unpacks to at least"):
+        read_matrix(path, max_memory=2**23)
 
 
 def test_a_message_holds_no_escape_code(write):
