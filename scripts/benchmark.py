@@ -9,15 +9,12 @@ from __future__ import annotations
 
 import argparse
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 from bench import report
-from bench.environment import Peers
 from bench.sections import commands, logistic, models, samples, sics
-from bench.session import Session
+from bench.session import Session, add_choices, opened
 
 # To add a section, write a function of the session and name it here. Its docstring is its help.
 SECTIONS: dict[str, Callable[[Session], None]] = {
@@ -50,21 +47,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="all, by default")
-    parser.add_argument(
-        "--only",
-        action="append",
-        default=[],
-        metavar="CASE",
-        help="cases whose name contains this, such as a9a or rcv1@0.001; may be repeated",
-    )
-    parser.add_argument("--ours", action="store_true", help="skip the peers")
+    add_choices(parser)
     options = parser.parse_args(argv)
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {min(unknown)!r}; choose from {', '.join(SECTIONS)}")
 
     print(f"# Benchmark\n\n{report.machine()}.\n\n{METHOD}")
-    with tempfile.TemporaryDirectory() as folder, Peers() as peers:
-        session = Session(Path(folder), None if options.ours else peers, options.only)
+    with opened(options.ours, options.only) as session:
         for name in options.sections or SECTIONS:
             start = time.perf_counter()
             SECTIONS[name](session)

@@ -59,12 +59,6 @@ class Peers:
     def _host(self) -> subprocess.Popen[bytes]:
         return self.start("bench.host")
 
-    def __enter__(self) -> Peers:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def close(self) -> None:
         if host := vars(self).pop("_host", None):
             host.communicate()

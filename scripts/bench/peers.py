@@ -120,7 +120,8 @@ def scikit_learn(problem: Problem) -> Solver:
     # It leaves the diagonal free. As Xᵢᵢ > 0, adding λI to S is the same as penalising it.
     S = problem.matrix + problem.lam * np.eye(len(problem.matrix))
     return lambda tolerance: clocked(
-        lambda: graphical_lasso(S, problem.lam, tol=tolerance, enet_tol=tolerance)[1], _symmetric
+        lambda: graphical_lasso(S, problem.lam, tol=tolerance, enet_tol=tolerance / 1e4)[1],
+        _symmetric,
     )
 
 
@@ -178,5 +179,5 @@ PEERS = {
     "QUIC": Peer(quic, 30),
     "scikit-learn": Peer(scikit_learn, 1),
     "glasso": Peer(glasso, 10),
-    "glmnet": Peer(glmnet, 1e-7),
+    "glmnet": Peer(glmnet, 1e-4),
 }

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 SLOW = 10.0  # seconds; a longer run is timed once
+REPEAT_FOR = 0.5  # seconds; quick runs are repeated beyond three times for this long
 LOOSEST_RUNG, TIGHTEST_RUNG = -8, 34
 
 
@@ -59,7 +60,7 @@ def best_of(
     best = first = judged(run())
     if not first.counts or first.seconds > slow:
         return first
-    runs, deadline = 1, time.perf_counter() + 0.5
+    runs, deadline = 1, time.perf_counter() + REPEAT_FOR
     while runs < 3 or (runs < 20 and time.perf_counter() < deadline):
         timing = run()
         runs += 1

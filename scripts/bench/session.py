@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import math
 import statistics
 import sys
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,8 @@ from bench.data import Absent
 from bench.environment import Peers
 from bench.race import Timing, best_of, clocked
 
+OUR_CAP = 30.0  # seconds for a solve in memory, so that a fault cannot hold up the whole run
+
 
 @dataclass
 class Session:
@@ -27,8 +31,13 @@ class Session:
     peers: Peers | None  # None times lhac alone
     only: Sequence[str] = ()
     failures: list[str] = field(default_factory=list)  # our runs whose answers did not pass
+    page: list[str] = field(default_factory=list)  # all that was printed
     _header: str = ""
     _notes: list[str] = field(default_factory=list)
+
+    def say(self, text: str) -> None:
+        self.page.append(text)
+        print(text, flush=True)
 
     @contextlib.contextmanager
     def table(self, title: str, *columns: str) -> Iterator[None]:
@@ -37,15 +46,15 @@ class Session:
         with self.skipping():
             yield
         if self._notes and self._header:
-            print(f"\n## {title}")
+            self.say(f"\n## {title}")
         for note in dict.fromkeys(self._notes):
-            print(f"\n{note}", flush=True)
+            self.say(f"\n{note}")
 
     def row(self, *cells: object) -> None:
         if self._header:
-            print(self._header)
+            self.say(self._header)
             self._header = ""
-        print(report.row(*cells), flush=True)
+        self.say(report.row(*cells))
 
     def note(self, text: str) -> None:
         self._notes.append(text)
@@ -82,9 +91,11 @@ class Session:
 
     def solve(self, case: Case, **options: Any) -> Timing:
         """Time lhac on data in memory. The answer is the fit."""
-        call = partial(ours.solve, case, **options)
-        call()
+        call = partial(ours.solve, case, max_time=OUR_CAP, **options)
+        ours.solve(case, max_time=1, **options)  # the warm-up
         timing = best_of(lambda: clocked(call), partial(ours.accuracy, case.problem()), case.eps)
+        if timing.answer.status != "converged":
+            timing = replace(timing, failure=f"{timing.answer.status} at {timing.accuracy:.1e}")
         return self._recorded(case.name, timing)
 
     def command(
@@ -128,3 +139,20 @@ class Session:
             print(f"{name}: {timing.failure}", file=sys.stderr)
             self.failures.append(name)
         return timing
+
+
+def add_choices(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--only",
+        action="append",
+        default=[],
+        metavar="CASE",
+        help="cases whose name contains this, such as a9a or rcv1@0.001; may be repeated",
+    )
+    parser.add_argument("--ours", action="store_true", help="skip the peers")
+
+
+@contextlib.contextmanager
+def opened(alone: bool, only: Sequence[str]) -> Iterator[Session]:
+    with tempfile.TemporaryDirectory() as folder, contextlib.closing(Peers()) as peers:
+        yield Session(Path(folder), None if alone else peers, only)

@@ -8,8 +8,8 @@ from bench.session import Session
 
 # The peers, and the least speed-up over the fastest of them.
 RACES = {
-    Case("path", "rcv1", 1e-2, lam_ratio=0.01): (["glmnet"], 2),
     Case("path", "rcv1", 1e-5, lam_ratio=0.01): (["glmnet"], 2),
+    Case("one-vs-rest", "news20", 1e-2, 1e-4): (["LIBLINEAR"], 3),
     Case("one-vs-rest", "news20", 1e-5, 1e-4): (["LIBLINEAR"], 3),
     Case("lasso", "rcv1", 1e-5, lam_ratio=0.01): (["celer", "skglm"], 1),
 }
@@ -22,7 +22,7 @@ def models(session: Session) -> None:
         for case in session.each(RACES):
             names, least = RACES[case]
             timing, alone = session.solve(case), session.solve(case, threads=1)
-            peers = session.rivals(names, case, cap=30)
+            peers = session.rivals(names, case, cap=15)
             session.row(
                 case.kind,
                 case.name,

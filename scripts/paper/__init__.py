@@ -1,0 +1,1 @@
+"""The experiments of the LHAC paper, as scripts/reproduce.py runs them."""
