@@ -17,7 +17,7 @@ import numpy as np
 from lhac_cli.errors import InputError
 from lhac_cli.formats.unpack import Content, Stream, unpack, unreadable
 from lhac_cli.memory import available, require
-from lhac_cli.native import parallel_map
+from lhac_cli.native import U8, kernel, parallel_map
 
 Path = str | os.PathLike[str]
 
@@ -26,6 +26,7 @@ CHUNK_BYTES = 2**20
 PADDING = b"\n" + bytes(8)
 _BYTES_TO_PARSE_A_BYTE = 8
 _BYTES_TO_COUNT = 2**19
+_NEWLINE, _RUN = ord("\n"), 128
 
 
 class Place(NamedTuple):
@@ -89,8 +90,21 @@ class Extent(NamedTuple):
         return sum(ends) + 1 - last.count(b"\n", len(last.rstrip()))
 
 
+@kernel
+def _count_newlines(text: U8) -> int:
+    total, whole = 0, len(text) - len(text) % _RUN
+    for start in range(0, whole, _RUN):
+        found = np.uint8(0)  # a sum in bytes fills a vector register with 32 or more
+        for at in range(_RUN):
+            found = np.uint8(found + np.uint8(text[np.uint64(start + at)] == _NEWLINE))
+        total += int(found)
+    for at in range(whole, len(text)):
+        total += int(text[at] == _NEWLINE)
+    return total
+
+
 def _count_ends(text: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+    return _count_newlines(np.frombuffer(text, np.uint8))
 
 
 class Source:
