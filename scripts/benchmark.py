@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from bench import report
-from bench.sections import commands, logistic, models, samples, sics
+from bench.sections import cluster, commands, logistic, models, samples, sics
 from bench.session import Session, add_choices, opened
 
 # To add a section, write a function of the session and name it here. Its docstring is its help.
@@ -30,6 +30,7 @@ SECTIONS: dict[str, Callable[[Session], None]] = {
     "graphs": sics.graphs,
     "genome": samples.genome,
     "planted": samples.large,
+    "cluster": cluster.scaling,
 }
 
 METHOD = """\

@@ -22,7 +22,7 @@ _SECONDS_FOR_WORKERS = 10
 _SECONDS_TO_START = 120  # of local workers, which are known to be on their way
 _MOST_LOCAL = 256
 # How many leading parts of each version must agree; None for all.
-_VERSIONS = {"lhac_cli": None, "dask": None, "distributed": None, "python": 2, "numpy": 1}
+_VERSIONS = {"python": 2, "dask": None, "distributed": None, "numpy": 1}
 
 
 class Cluster:
@@ -66,19 +66,31 @@ class Cluster:
         return found
 
     def _compare_versions(self) -> None:
-        versions = self.client.get_versions(packages=["lhac_cli", "numpy"])
-        ours = versions["client"]["packages"]
-        others = {f"the worker {name}": each for name, each in versions["workers"].items()}
-        for name, other in {"the scheduler": versions["scheduler"], **others}.items():
-            for package, parts in _VERSIONS.items():
-                here, there = ours[package], other["packages"].get(package)
-                if str(here).split(".")[:parts] != str(there).split(".")[:parts]:
-                    shown = package.removesuffix("_cli")
-                    found = f"{shown} {there}" if there else f"no {shown}"
-                    raise InputError(
-                        f"{self.address}: {name} has {found}, and this machine has {shown} "
-                        f"{here}; install the same version everywhere"
-                    )
+        """Before any task: one that a worker cannot unpickle takes that worker down."""
+
+        def installed() -> str | None:  # nested, so that it is sent as code and not by name
+            try:
+                return __import__("lhac_cli").__version__
+            except ImportError:
+                return None
+
+        versions = self.client.get_versions()
+        nodes = {"": versions["scheduler"], **versions["workers"]}
+        for package, parts in _VERSIONS.items():
+            found = {name: node["packages"].get(package) for name, node in nodes.items()}
+            self._require(package, versions["client"]["packages"][package], found, parts)
+        found = {"": self.client.run_on_scheduler(installed), **self.client.run(installed)}
+        self._require("lhac", installed(), found, None)
+
+    def _require(self, package: str, ours: Any, found: dict[str, Any], parts: int | None) -> None:
+        for worker, theirs in found.items():
+            if str(theirs).split(".")[:parts] != ours.split(".")[:parts]:
+                node = f"the worker {worker}" if worker else "the scheduler"
+                has = f"{package} {theirs}" if theirs else f"no {package}"
+                raise InputError(
+                    f"{self.address}: {node} has {has}, and this machine has {package} {ours}; "
+                    "install the same version everywhere"
+                )
 
     def _without_workers(self) -> InputError:
         if self.local:
@@ -147,7 +159,7 @@ def _client(distributed: Any, address: str, direct: bool) -> Any:
             set_as_default=False,
             direct_to_workers=direct or None,
         )
-    except (OSError, RuntimeError, TypeError, ValueError) as error:
+    except Exception as error:  # what it is depends on the protocol, and on who listens there
         cause = str(error.__cause__ or error).strip().partition("\n")[0].rpartition(">: ")[2]
         raise InputError(
             f"{address}: no Dask scheduler answers ({cause or 'timed out'})\n"

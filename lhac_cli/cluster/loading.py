@@ -93,15 +93,16 @@ def label(
             values, spellings = join_labels([parse_labels(source, sniff(source), span.total)])
         data = loaded.data._replace(labels=values[span.rows].copy(), spellings=spellings)
         loaded = loaded._replace(data=data)
-    assert loaded.data.labels is not None
-    checksum = zlib.crc32(np.ascontiguousarray(loaded.data.labels).data)
+    own = loaded.data.labels
+    assert own is not None
+    checksum = zlib.crc32(own.tobytes())
     if weights is not None:
         size_of(weights)
         values = read_vector(weights, "sample weights", max_memory=max_memory)
         values = nonnegative_vector(values, span.total, weights, "row", False)
         loaded = loaded._replace(weights=values[span.rows].copy())
         checksum = zlib.crc32(values[span.rows].data, checksum)
-    classes = distinct(loaded.data.labels[: None if has_classes else 1])
+    classes = distinct(own if has_classes else own[:1])
     if len(classes) > _MOST_REPORTED:
         check_classes(classes, span.total)
     return loaded, (classes, loaded.data.spellings, checksum)

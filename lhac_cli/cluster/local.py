@@ -16,7 +16,7 @@ from typing import Any
 
 LOOPBACK = "127.0.0.1"
 # Dask opens an HTTP port even without a dashboard. With no routes, it serves nothing.
-NO_PAGES = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+NO_PAGES: Any = {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
 _SECONDS_TO_EXIT = 0.3
 
 
@@ -40,7 +40,7 @@ class LocalWorkers:
         with self._lock:
             for at, process in enumerate(self._processes):
                 if process.poll() is not None:
-                    _hang_up(process)
+                    process.stdin.close()
                     self._processes[at] = self._start()
                     self._introduce(self._processes[at])
 
@@ -48,14 +48,14 @@ class LocalWorkers:
         with self._lock:
             processes, self._processes = self._processes, []
         for process in processes:
-            _hang_up(process)
+            process.stdin.close()
         for process in processes:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_SECONDS_TO_EXIT)
             process.kill()
             process.wait()
 
-    def _start(self) -> subprocess.Popen[bytes]:
+    def _start(self) -> Any:
         code = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve()"
         return subprocess.Popen(
             [sys.executable, "-c", code, str(self._threads), *map(str, sys.path)],
@@ -70,10 +70,6 @@ class LocalWorkers:
     def _introduce(self, process: Any) -> None:
         with suppress(BrokenPipeError):
             process.stdin.write(f"{self._address}\n".encode())
-
-
-def _hang_up(process: Any) -> None:
-    process.stdin.close()
 
 
 def serve() -> None:

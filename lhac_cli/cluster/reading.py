@@ -70,7 +70,8 @@ def read_rows(
 
 def _agree_on_labels(shards: Shards, reports: list[Any]) -> tuple[np.ndarray, dict[Any, str]]:
     """The classes, and the first text of each."""
-    earliest, spellings = reports[0][0], {}
+    earliest = reports[0][0]
+    spellings: dict[Any, str] = {}
     for at, (classes, spelled, _) in enumerate(reports):
         if classes.dtype.kind != earliest.dtype.kind:
             shards.one(at, loading.refuse_labels, earliest)

@@ -27,6 +27,7 @@ class RemoteTerms:
         self._shards = shards
         self._subject = shards.derive(rows, _Held, loss, positive)
         self._trip = _TRIP + _TRIP_PER_SHARD * len(shards)
+        self._line: tuple[np.ndarray, np.ndarray] | None = None  # of the search under way
 
     def select(self, ids: np.ndarray) -> float:
         self._ids, self._line = ids, None
@@ -41,14 +42,14 @@ class RemoteTerms:
 
     def value(self, weights: np.ndarray) -> float:
         self._weights = weights.copy()
-        if self._recall() is None:
+        self._sums: Any = self._recall()
+        if self._sums is None:
             points = self._points_ahead()
             # Outside a line search the gradient may go unused, so it comes only if it is cheap.
             sloped = self._line is not None or self._work < self._trip
-            request = _Held.evaluate, self._ids, points, sloped
-            sums = self._shards.total(self._subject, *request, size=points.nbytes)
-            self._known = list(zip(points, sums, strict=True))
-        self._sums: Any = self._recall()
+            request = self._ids, points, sloped
+            sums = self._shards.total(self._subject, _Held.evaluate, *request, size=points.nbytes)
+            self._known, self._sums = list(zip(points, sums, strict=True)), sums[0]
         return float(self._sums[0])
 
     def gradient(self) -> np.ndarray:
@@ -73,8 +74,8 @@ class RemoteTerms:
         return self._here(LocalTerms.dual, scale)
 
     def _here(self, method: Callable[..., Any], *arguments: Any, size: int = 0) -> Any:
-        request = _Held.at, self._ids, self._weights, method, *arguments
-        return self._shards.total(self._subject, *request, size=size)
+        request = self._ids, self._weights, method, *arguments
+        return self._shards.total(self._subject, _Held.at, *request, size=size)
 
     def _transfer(self, size: int) -> float:
         return _TRIP_PER_BYTE * size * len(self._shards)
