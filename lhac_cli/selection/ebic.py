@@ -1,90 +1,87 @@
 """The extended BIC (Foygel and Drton) of the graphs along a path.
 
-A graph is judged by the best likelihood that its edges allow. The likelihood of the penalised fit
-would not do: it goes on rising as the true edges shrink less, and so pays for many false ones.
+A graph is judged by how well each variable's neighbours predict it: the pseudo-likelihood. The
+penalised fit's own likelihood goes on rising as true edges shrink less, and so pays for as many
+false ones. The greatest likelihood on the graph takes a hundred times as long as the path does.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from lhac_cli.engine import Outcome, Pool, Problem, Sparse, Survey, solve
-from lhac_cli.engine.point import Point
+from lhac_cli.matrices import Triplets
 from lhac_cli.monitor import Interrupted
 from lhac_cli.native.lapack import serial_blas
-from lhac_cli.problems.sics.pool import Entries
-from lhac_cli.result import PrecisionFit
+from lhac_cli.problems.sics import Graph
+from lhac_cli.result import Fit
 from lhac_cli.selection.selector import Selector
-from lhac_cli.selection.trail import Verdict, positions
+from lhac_cli.selection.trail import Verdict
 
 _GAMMA = 0.5
-# The share of λ that a refit keeps. With none, few observations would leave it no solution.
-_RELAXED = 0.01
+_BATCH = 2**18  # entries of the covariance in hand at a time
 
 
 class ExtendedBic(Selector):
-    """The least n·(tr(SX) − log det X) + edges·(log n + 4γ log p), X being the refit."""
+    """The least (n/2)·Σⱼ log(1 − Rⱼ²) + edges·(log n + 4γ log p)."""
 
     criterion = "ebic"
-    extra_solves = 1
+    extra_solves = 0
 
     def advance(self, lams: Sequence[float]) -> list[Any]:
-        graph, fits = self.whole.model, self.whole.advance(lams)
+        graph, run = self.whole.model, self.whole.run
         price = math.log(graph.n_samples) + 4 * _GAMMA * math.log(graph.size)
-        for fit in fits:
-            if Verdict(fit.status).final or (loss := self._refitted_loss(fit)) is None:
+        fits = []
+        for lam in lams:  # one by one, so that a run which is cut short has its scores
+            fits += self.whole.advance([lam])
+            if self.whole.verdict.final:
                 break
-            fit.scores = {"ebic": graph.n_samples * loss + price * (fit.nonzeros - graph.size) / 2}
+            try:
+                misfit = _misfit(graph, fits[-1].entries, run.monitor.check)
+            except Interrupted:
+                self.verdict = Verdict("interrupted")
+                break
+            fits[-1].scores = {"ebic": misfit + price * (fits[-1].nonzeros - graph.size) / 2}
         return fits
 
-    def _refitted_loss(self, fit: PrecisionFit) -> float | None:
-        graph, run, label = self.whole.model, self.whole.run, f"refit lam={fit.lam:.6g}"
-        start = Sparse(positions(fit.entries), fit.entries.values)
-        relaxed = graph.covariance, graph.penalty, _RELAXED * fit.lam
-        try:
-            with serial_blas(), np.errstate(all="ignore"):
-                pool = Entries(*relaxed, start.ids, run.monitor.check, run.settings.max_memory)
-                outcome = solve(_OnPattern(pool), start, run, label)
-        except Interrupted:
-            outcome = Outcome(start, "interrupted")
-        run.monitor.finish(label)
-        message = replace(fit, status=outcome.status, cause=outcome.cause).message
-        self.verdict = self.verdict.worse(Verdict(outcome.status, f"{label}: {message}"))
-        return None if self.verdict.final else pool.loss
+    def choose(self, scored: list[Fit]) -> int:
+        """Of several fits with the best graph, the least shrunken; unless it has no edge."""
+        best = self._best(scored)
+        return best and max(
+            at for at, fit in enumerate(scored) if fit.scores == scored[best].scores
+        )
 
 
-class _OnPattern(Problem):
-    """The entries of one pool, with all others forced to zero."""
+def _misfit(graph: Graph, entries: Triplets, check: Callable[[], None]) -> float:
+    """Infinite where the covariance is indefinite on some variable and its neighbours.
 
-    gap_scale = math.inf
+    A ridge of 1/n on the correlations bounds what a variable gains from n neighbours or more.
+    """
+    variances, count, total = graph.covariance.diagonal(), graph.n_samples or 1, 0.0
+    scales = np.sqrt(np.where(variances > 0, variances, 1.0))
+    with serial_blas(), suppress(np.linalg.LinAlgError):
+        for families in _families(entries):
+            check()
+            rows, columns = np.broadcast_arrays(families[:, :, None], families[:, None, :])
+            blocks = graph.covariance.entries(rows.flatten(), columns.flatten())
+            blocks = blocks.reshape(rows.shape) / scales[rows] / scales[columns]
+            factors = np.linalg.cholesky(blocks + np.eye(families.shape[1]) / count)
+            total += np.log(factors[:, -1, -1] ** 2 / (1 + 1 / count)).sum()
+        return float(count * total / 2)
+    return math.inf
 
-    def __init__(self, pool: Entries) -> None:
-        self.pool = pool
-        (diagonal,) = (pool.rows == pool.columns).nonzero()
-        reference = Sparse(pool.ids[diagonal], 1 / (pool.linear + pool.rise)[diagonal])
-        # Without edges the reference is the solution, so the variances have to give the scale.
-        least = float(1 / reference.values.max())
-        self.reference_subgradient = max(self.survey(reference, 0).subgradient, least)
 
-    def coordinates(self) -> np.ndarray:
-        return self.pool.ids
-
-    def survey(self, point: Sparse, count: int) -> Survey:
-        weights = np.zeros(len(self.pool.ids))
-        weights[self.pool.ids.searchsorted(point.ids)] = point.values
-        at = Point.at(self.pool, weights, self.pool.value(weights))
-        return Survey(at.objective, at.subgradient, self.pool.ids)
-
-    def duality_gap(self) -> None:
-        return None
-
-    def restrict(self, ids: np.ndarray) -> Pool:
-        return self.pool
-
-    def count_nonzeros(self, ids: np.ndarray, values: np.ndarray) -> int:
-        return 2 * int(np.count_nonzero(values)) - int(self.pool.rows[-1] + 1)
+def _families(entries: Triplets) -> Iterator[np.ndarray]:
+    """Batches of equally long rows, each holding a variable's neighbours and then itself."""
+    _, rows, columns, _, _ = entries.mirrored()
+    members = rows[np.lexsort((rows == columns, columns))]
+    sizes = np.bincount(columns)
+    starts = sizes.cumsum() - sizes
+    for size in sorted(set(sizes.tolist()) - {1}):
+        families = members[starts[sizes == size, None] + np.arange(size)]
+        step = max(_BATCH // size**2, 1)
+        yield from np.split(families, range(step, len(families), step))

@@ -24,18 +24,19 @@ def follow_path(model: Any, run: Run, init: Any) -> Fit:
     """
     settings, lams = run.settings, _grid(model, run.settings)
     solves = len(lams) * getattr(model, "solves", 1)
-    if settings.select:
-        return _select(_selector(Trail(model, run, init)), lams, solves)
-    if len(lams) > 1 or not isinstance(settings, SicsSettings):  # a lone graph plans for itself
-        run.monitor.plan(solves)
-    trail = Trail(model, run, init, "" if len(lams) > 1 else None)
+    lone = len(lams) == 1 and settings.select in (None, "ebic")
+    trail = Trail(model, run, init, None if lone else "")
+    selector = _selector(trail) if settings.select else None
+    if not (lone and isinstance(settings, SicsSettings)):  # a graph plans a lone solve by itself
+        run.monitor.plan(solves * (1 + (selector.extra_solves if selector else 0)))
+    if selector:
+        return _select(selector, lams)
     path = trail.advance(lams)
     return _result(path[-1], path, trail.verdict)
 
 
-def _select(selector: Selector, lams: list[float], solves: int) -> Fit:
+def _select(selector: Selector, lams: list[float]) -> Fit:
     run, path = selector.whole.run, []
-    run.monitor.plan(solves * (1 + selector.extra_solves))
     for first in range(0, len(lams), _STRETCH):
         path += selector.advance(lams[first : first + _STRETCH])
         verdict = selector.whole.verdict.worse(selector.verdict)
@@ -83,7 +84,7 @@ def _warn_at_edge(lam: float, lams: list[float], settings: Settings) -> None:
         advice += f"try --lam-min-ratio {lams[-1] / lams[0] / 10:.2g}"
     else:
         return
-    warnings.warn(f"{settings.select} chose the {advice}", stacklevel=7)
+    warnings.warn(f"{settings.select} chose the {advice}", stacklevel=8)
 
 
 def _result(fit: Fit, path: list[Fit], verdict: Verdict) -> Fit:

@@ -31,7 +31,7 @@ def _shuffled(ranks: np.ndarray, size: int, seed: list[int]) -> np.ndarray:
     Each round is one-to-one on the numbers of `bits` bits. One that lands beyond `size` is mixed
     again, which keeps the map one-to-one on those below it.
     """
-    bits = max(size.bit_length(), 6)
+    bits = max(size.bit_length(), 4)
     mask, shift = np.uint64(2**bits - 1), np.uint64(bits // 2)
     keys = np.random.SeedSequence(seed).generate_state(2 * _ROUNDS, np.uint64).reshape(-1, 2)
     places, pending = ranks.astype(np.uint64), np.arange(len(ranks))

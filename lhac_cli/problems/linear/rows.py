@@ -60,7 +60,7 @@ class LocalRows:
     @classmethod
     def of(cls, matrix: Matrix, y: Any, loss: str, sample_weights: Any = None) -> LocalRows:
         height = matrix.shape[0]
-        y = real_array(y, "y") if loss == "squared" else np.asarray(y)
+        y = real_array(y, "y") if loss == "squared" else _label_array(y)
         if y.shape not in ((height,), (height, 1)):
             raise InputError(f"X has {height:,} rows, but y has shape {y.shape}; give one per row")
         y = np.ascontiguousarray(y.ravel())
@@ -120,6 +120,13 @@ class LocalRows:
 
     def _classes(self) -> np.ndarray:
         return np.zeros(len(self.targets), np.int64) if self.labels is None else self.targets
+
+
+def _label_array(y: Any) -> np.ndarray:
+    try:
+        return np.asarray(y)
+    except ValueError:
+        raise InputError("the rows of y differ in length; give one label per row") from None
 
 
 def distinct(y: np.ndarray) -> np.ndarray:
