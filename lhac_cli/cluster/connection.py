@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -152,19 +153,28 @@ def _local_scheduler(distributed: Any) -> Any:
 
 def _client(distributed: Any, address: str, direct: bool) -> Any:
     """Without `direct`, Dask's configuration says whether messages go by way of the scheduler."""
-    try:
-        return distributed.Client(
-            address,
-            timeout=_SECONDS_TO_START if direct else _SECONDS_TO_CONNECT,
-            set_as_default=False,
-            direct_to_workers=direct or None,
-        )
-    except Exception as error:  # what it is depends on the protocol, and on who listens there
-        cause = str(error.__cause__ or error).strip().partition("\n")[0].rpartition(">: ")[2]
-        raise InputError(
-            f"{address}: no Dask scheduler answers ({cause or 'timed out'})\n"
-            "check the address and Dask's TLS settings, or start one with: dask scheduler"
-        ) from error
+    seconds = _SECONDS_TO_START if direct else _SECONDS_TO_CONNECT
+    outcome: list[Any] = []
+
+    def connect() -> None:
+        try:
+            options = {"set_as_default": False, "direct_to_workers": direct or None}
+            outcome.append(distributed.Client(address, timeout=seconds, **options))
+        except Exception as error:  # what it is depends on the protocol, and on who listens there
+            outcome.append(error)
+
+    # Dask's timeout leaves out its handshake, which never ends on a port such as the dashboard's.
+    thread = threading.Thread(target=connect, daemon=True)
+    thread.start()
+    thread.join(seconds + 2)
+    found = outcome[0] if outcome else TimeoutError("the port is open, but silent")
+    if not isinstance(found, Exception):
+        return found
+    cause = str(found.__cause__ or found).strip().partition("\n")[0].rpartition(">: ")[2]
+    raise InputError(
+        f"{address}: no Dask scheduler answers ({cause.rpartition('] ')[2] or 'timed out'})\n"
+        "check the address and Dask's TLS settings, or start one with: dask scheduler"
+    ) from found
 
 
 @contextmanager

@@ -61,7 +61,7 @@ class RemoteTerms:
         return self._here(LocalTerms.full_gradient, size=int(self._full_size))
 
     def diagonal(self) -> np.ndarray:
-        return self._here(LocalTerms.diagonal, size=8 * len(self._ids))
+        return self._here(LocalTerms.diagonal, size=24 * len(self._ids))
 
     def hessian(self, members: np.ndarray) -> np.ndarray:
         return self._here(LocalTerms.hessian, members, size=8 * len(members) ** 2)

@@ -40,7 +40,6 @@ def test_killing_a_worker_in_mid_solve_changes_no_byte_of_the_answer(monkeypatch
         assert Path("hurt.mtx").read_bytes() == Path("calm.mtx").read_bytes()
 
         killed = at_iteration(monkeypatch, 2, farm.scheduler.kill)
-        monkeypatch.setattr(connection, "_SECONDS_TO_CONNECT", 1)
         assert lhac(TRAIN, "--scheduler", farm.address).refused(1, "scheduler has gone away")
 
 
@@ -127,6 +126,13 @@ def test_an_absent_scheduler_is_refused_from_python_too(monkeypatch):
         assert lhac(TRAIN, "--scheduler", address).refused(1, address, "no Dask scheduler")
         with pytest.raises(ValueError, match="no Dask scheduler"):
             lhac_cli.sics(np.eye(2), lam=0.1, scheduler=address)
+
+
+def test_a_port_that_is_open_but_silent_is_not_waited_for():
+    impatient = "from lhac_cli.cluster import connection; connection._SECONDS_TO_CONNECT = 0.2"
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = "tcp://{}:{}".format(*silent.getsockname())
+        assert real(TRAIN, "--scheduler", address, before=impatient).refused(1, "no Dask scheduler")
 
 
 @pytest.mark.parametrize("address", ["local", "local:0", "local:x", "2", "tcp://127.0.0.1:99999"])
