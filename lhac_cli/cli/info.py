@@ -56,13 +56,13 @@ def _of_dataset(data: Dataset, loss: str | None) -> Facts:
     matrix, labels = data.matrix, data.labels
     if isinstance(matrix, Columns):
         nonzeros = np.count_nonzero(matrix.data) if len(matrix.data) else len(matrix.indices)
-        size = matrix.indptr.nbytes + matrix.indices.nbytes + matrix.data.nbytes
+        size = 2 * (matrix.indices.nbytes + matrix.data.nbytes)  # by row, then by column
     else:
         nonzeros, size = np.count_nonzero(matrix), matrix.nbytes
     facts: Facts = {"kind": "data", "format": data.kind, "rows": matrix.shape[0]}
     facts |= {"columns": data.width, "nonzeros": int(nonzeros), "first_index": data.first_index}
-    # Reading holds the entries twice; a fit adds some dozen vectors along each side.
-    facts |= {"names": data.names, "memory": 2 * size + 100 * sum(matrix.shape)}
+    # A fit adds some dozen vectors along each side.
+    facts |= {"names": data.names, "memory": size + 100 * sum(matrix.shape)}
     if labels is None:
         return facts
     are_classes = bool(data.spellings) and (

@@ -90,6 +90,7 @@ class Job(Generic[Kind]):
         table, scores = (outputs.table, outputs.scores) if fit.path else (None, None)
         edges = outputs.edges if self.accepts(fit) else None
         self._summarise(fit, [saved, table, scores, edges, outputs.log])
+        self._advise(fit, saved)
         if self.options.get("json"):
             extras = {"path": table, "scores": scores, "edges": edges, "message": fit.message}
             write_json(
@@ -141,10 +142,15 @@ class Job(Generic[Kind]):
             say(f"  objective {fit.objective:.10g}{''.join(known)}")
         if any(files):
             say(f"wrote {', '.join(filter(None, files))}")
+
+    def _advise(self, fit: Fit, saved: str | None) -> None:
+        advice = (
+            f"{fit.message} {saved}" if saved and fit.message.endswith("--init") else fit.message
+        )
         if not self.accepts(fit):
-            self.display.error(fit.message)
+            self.display.error(advice)
         elif fit.status != "converged":
-            self.display.warn(fit.message)
+            self.display.warn(advice)
         elif fit.lam_max and fit.lam >= fit.lam_max:
             self.display.warn(
                 f"lam is not below lam_max ({fit.lam_max:.6g}), so nothing is selected; "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import warnings
 from importlib import import_module
@@ -10,7 +11,7 @@ from importlib import import_module
 from lhac_cli.cli import shortcut, signals
 from lhac_cli.cli.display import Display
 from lhac_cli.cli.options import COMMANDS, Options
-from lhac_cli.errors import LhacError, OptionError
+from lhac_cli.errors import InputError, LhacError, OptionError
 
 _BROKEN_PIPE = 141  # what the shell reports for a tool whose reader went away
 
@@ -58,6 +59,13 @@ def _dispatch(words: list[str], display: Display) -> int:
         if flag not in origins:
             raise
         raise OptionError(f"{origins[flag]}: {error}") from error
+    except InputError as error:
+        # These two read a table without being told of its labels, which may well be words.
+        unlabelled = name in ("predict", "info") and "target" not in options
+        if not (unlabelled and re.search(r"column \d+.* is not a number", str(error))):
+            raise
+        hint = "if that column holds the labels, name it with --target"
+        raise InputError(f"{error}\n{hint}") from error
 
 
 def _check(name: str, options: Options) -> None:

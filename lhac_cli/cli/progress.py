@@ -23,19 +23,18 @@ class Progress(Monitor):
         self._lock = threading.Lock()
         self._planned, self._finished = 1, 0
         self._latest: Iteration | None = None
-        self._least_violation = 1.0
         self._last_line = time.monotonic()
 
     def plan(self, solves: int) -> None:
         self._planned = solves
-        self._open_log()
+        if self._log_path is not None:
+            self._log = LogWriter(self._log_path, with_solve_column=solves > 1)
 
     def record(self, row: Iteration) -> None:
         if self._log is not None:
             self._log.write(row)
         with self._lock:
             self._latest = row
-            self._least_violation = min(self._least_violation, row.rel_subgradient)
             self.has_moved |= row.iter > 0
             now = time.monotonic()
             due = not self._display.on_terminal and now - self._last_line > _PLAIN_LINE_SECONDS
@@ -65,12 +64,8 @@ class Progress(Monitor):
             title = f"solved {self._finished} of {self._planned}"
             return Activity(title, min(1, self._finished / self._planned), detail)
         # Convergence is about linear, so the digits won so far measure the way.
-        digits = math.log(max(self._least_violation, self._eps)) / math.log(self._eps)
+        digits = math.log(min(1, max(self._eps, row.rel_subgradient))) / math.log(self._eps)
         return Activity("solving", abs(digits), detail)
-
-    def _open_log(self) -> None:
-        if self._log_path is not None and self._log is None:
-            self._log = LogWriter(self._log_path, with_solve_column=self._planned > 1)
 
     def _line(self, row: Iteration) -> str:
         where = f"[{self._finished}/{self._planned}] {row.solve}  " if row.solve else ""

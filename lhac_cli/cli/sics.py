@@ -13,6 +13,7 @@ from lhac_cli.cli.outputs import Outputs
 from lhac_cli.errors import InputError
 from lhac_cli.formats.matrix import read_matrix
 from lhac_cli.formats.model import Precision, read_model, write_precision
+from lhac_cli.formats.source import shown
 from lhac_cli.result import PrecisionFit
 from lhac_cli.settings import SicsSettings
 
@@ -23,8 +24,8 @@ def run(options: Options, display: Display) -> int:
     with job.reading(name):
         matrix = read_matrix(name, samples=settings.samples, max_memory=settings.max_memory)
         observations, size = matrix.values.shape[:: -1 if settings.transpose else 1]
-        extras = _read_extras(options, size, settings.max_memory)
-    names = matrix.row_names if settings.transpose else matrix.column_names
+        names = matrix.row_names if settings.transpose else matrix.column_names
+        extras = _read_extras(options, size, names, settings.max_memory)
     taken_as = count(observations, "sample") if settings.samples else "a covariance"
     job.describe(name, f"taken as {taken_as} of {count(size, 'variable')}")
     with job.solving(name) as monitor:
@@ -36,11 +37,14 @@ def run(options: Options, display: Display) -> int:
     return job.finish(fit, partial(_write, names))
 
 
-def _read_extras(options: Options, size: int, max_memory: int | None) -> dict[str, Any]:
+def _read_extras(
+    options: Options, size: int, names: list[str] | None, max_memory: int | None
+) -> dict[str, Any]:
     extras: dict[str, Any] = {}
     if "penalty" in options:
         penalty = read_matrix(options["penalty"], allow_inf=True, max_memory=max_memory)
         extras["penalty"] = penalty.values
+        _check_order(options["penalty"], penalty.column_names or [], names or [])
     if "init" in options:
         model = read_model(options["init"], max_memory)
         if not isinstance(model, Precision):
@@ -55,6 +59,17 @@ def _read_extras(options: Options, size: int, max_memory: int | None) -> dict[st
                 f"{size:,}; --{option} needs a matrix of the same size"
             )
     return extras
+
+
+def _check_order(path: str, listed: list[str], names: list[str]) -> None:
+    """A penalty matrix goes by position, so a name from the data must be in its place."""
+    known = set(names)
+    for found, expected in zip(listed, names, strict=False):
+        if found != expected and found in known:
+            raise InputError(
+                f"{path}: {shown(found)} stands where the data has {shown(expected)}; "
+                "list the variables in the data's order"
+            )
 
 
 def _write(names: list[str] | None, path: str, fit: PrecisionFit, _done: bool) -> None:

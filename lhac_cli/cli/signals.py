@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 0.8
 
-_received: list[int] = []
+_received: list[tuple[int, float]] = []  # which signal, and when
 _fit: Progress | None = None
 
 
@@ -28,7 +28,10 @@ class Signalled(BaseException):
 
 def install(display: Display) -> None:
     def handle(number: int, _frame: object) -> None:
-        _received.append(number)
+        # Wrappers such as `timeout` pass on a signal that has already reached the whole group.
+        if _received and time.monotonic() - _received[0][1] < _GRACE_SECONDS:
+            return
+        _received.append((number, time.monotonic()))
         fit = _fit if len(_received) == 1 else None  # a second signal waits for nothing
         # Not `threading`: the main thread may have been stopped while it held that module's lock.
         _thread.start_new_thread(_end_after_grace, (display, fit))
@@ -42,8 +45,9 @@ def install(display: Display) -> None:
 
 
 def uninstall() -> None:
+    """Nothing may raise from here on. After a signal, its echo must not change the exit code."""
     for number in _SIGNALS:
-        signal.signal(number, signal.SIG_DFL)
+        signal.signal(number, signal.SIG_IGN if _received else signal.SIG_DFL)
 
 
 @contextmanager
@@ -58,15 +62,21 @@ def stopping(fit: Progress) -> Iterator[None]:
 
 
 def exit_code() -> int:
-    return 128 + (_received[0] if _received else signal.SIGINT)
+    return 128 + (_received[0][0] if _received else signal.SIGINT)
 
 
 def exit_now(display: Display) -> NoReturn:
+    _thread.start_new_thread(_exit, (_GRACE_SECONDS / 4,))  # in case nobody reads stderr
     try:
         display.close()
         display.error("interrupted")
     finally:
-        os._exit(exit_code())
+        _exit(0)
+
+
+def _exit(delay: float) -> NoReturn:
+    time.sleep(delay)
+    os._exit(exit_code())
 
 
 def _end_after_grace(display: Display, fit: Progress | None) -> None:

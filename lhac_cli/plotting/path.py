@@ -60,7 +60,8 @@ def _draw_curves(folder: str, steps: list[PathRow], axes: Any) -> None:
         axes.plot(lams, curves[:, named:], color=FAINT, linewidth=0.6)
     if keys:
         lines = axes.plot(lams, curves[:, :named], marker="o" if len(lams) == 1 else "")
-        axes.legend(lines, [name_of(*key) for key in keys[:named]], loc="best")
+        names = [name_of(*key) for key in keys[:named]]
+        axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
     axes.set(title=f"{meaning.capitalize()}s along the path", ylabel=meaning)
 
 

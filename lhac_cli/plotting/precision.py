@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
+from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.spatial.distance import squareform
 
 from lhac_cli.errors import InputError
 from lhac_cli.formats.model import Precision
@@ -16,7 +18,7 @@ from lhac_cli.plotting.style import NEGATIVE, POSITIVE, heading, label, say_empt
 from lhac_cli.plotting.weights import draw_bars, largest
 
 _CELLS = 220  # along a side; more would be lost between the pixels
-_NAMED, _OUTLINED = 30, 200
+_NAMED, _OUTLINED, _CLUSTERED = 30, 200, 4000
 _COLOURS = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE])
 
 
@@ -40,9 +42,17 @@ def order_by_block(edges: Triplets) -> tuple[np.ndarray, np.ndarray]:
     graph = edges.to_scipy()
     block = connected_components(graph, directed=False)[1]
     sizes = np.bincount(block)
-    order = reverse_cuthill_mckee(graph, symmetric_mode=True)  # puts neighbours side by side
-    order = order[np.lexsort((block[order], -sizes[block[order]]))]
-    return order[sizes[block[order]] > 1], -np.sort(-sizes[sizes > 1])
+    joined = np.flatnonzero(sizes[block] > 1)
+    order = joined[_neighbours_together(graph[joined][:, joined])]
+    return order[np.lexsort((block[order], -sizes[block[order]]))], -np.sort(-sizes[sizes > 1])
+
+
+def _neighbours_together(graph: Any) -> np.ndarray:
+    """Clustering shows a block's modules, but needs a dense matrix of distances."""
+    if graph.shape[0] > _CLUSTERED:
+        return reverse_cuthill_mckee(graph, symmetric_mode=True)
+    strength = squareform(abs(graph).sqrt().toarray(), checks=False)
+    return leaves_list(linkage(strength.max() - strength, "average"))
 
 
 def draw_precision(path: str, model: Precision, row: Any) -> None:
@@ -66,10 +76,9 @@ def _draw_matrix(axes: Any, model: Precision, edges: Triplets) -> None:
     cell[order] = np.arange(shown) * cells // shown
     both = edges.mirrored()
     weakest_first = np.argsort(np.abs(both.values))  # so a shared cell shows its strongest edge
+    rows, columns = cell[both.rows[weakest_first]], cell[both.columns[weakest_first]]
     image = np.zeros((cells, cells))
-    image[cell[both.rows[weakest_first]], cell[both.columns[weakest_first]]] = both.values[
-        weakest_first
-    ]
+    image[rows, columns] = both.values[weakest_first]
     limit = np.quantile(np.abs(edges.values), 0.9)
     drawn = axes.imshow(
         image, _COLOURS, vmin=-limit, vmax=limit, extent=(0, shown, shown, 0), interpolation="none"

@@ -24,6 +24,8 @@ STYLE: dict[Any, Any] = {
     "legend.fontsize": 9,
     "figure.titleweight": "bold",
     "figure.titlesize": 11,
+    "figure.constrained_layout.w_pad": 0.1,
+    "figure.constrained_layout.h_pad": 0.06,
     "svg.hashsalt": "lhac",  # the same bytes from run to run
 }
 

@@ -69,6 +69,23 @@ def test_a_signal_ends_a_fit_that_is_deaf_to_it_and_has_nothing_to_save():
     assert real(*TRAIN, before=deaf).refused(143, "interrupted") and names_here() == []
 
 
+@pytest.mark.parametrize(("pause", "saved"), [(0, True), (1, False)])
+def test_a_second_signal_ends_the_run_unless_it_is_an_echo_of_the_first(pause, saved):
+    twice = f"""
+import signal, time
+from lhac_cli.cli.progress import Progress
+
+def record(self, row, original=Progress.record):
+    original(self, row)
+    if row.iter == 2:
+        signal.raise_signal(15), time.sleep({pause}), signal.raise_signal(15)
+
+Progress.record = record
+"""
+    assert real(*TRAIN, "-o w.mtx", before=twice).refused(143, "interrupted")
+    assert Path("w.partial.mtx").exists() == saved
+
+
 @pytest.mark.parametrize(("number", "code"), [*SIGNALS, (signal.SIGKILL, -9)])
 def test_a_run_killed_while_writing_leaves_the_earlier_output_whole(number, code):
     write("w.mtx", "earlier")

@@ -110,8 +110,8 @@ def test_the_shell_completes_commands_options_and_choices(typed, offered):
     assert (outcome.code, outcome.out.split()) == (0, [offered])
 
 
-def imported_by(*parts):
-    outcome = real(*parts, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+def imported_by(*parts, **how):
+    outcome = real(*parts, **how, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert outcome.code == 0, outcome.err
     return {line.rpartition("|")[2].strip().partition(".")[0] for line in outcome.err.splitlines()}
 
@@ -125,4 +125,5 @@ def test_a_plain_fit_imports_nothing_slow_but_numpy():
 
 def test_help_imports_nothing_slow_but_typer():
     imported = imported_by("train --help")
-    assert "typer" in imported and not imported & {"numpy", "rich", "yaml"}
+    by_typer = imported_by(before="import typer; raise SystemExit")  # old releases import rich
+    assert "typer" in imported and not (imported - by_typer) & {"numpy", "rich", "yaml"}

@@ -51,6 +51,11 @@ def test_samples_in_rows_or_columns_give_the_edges_of_their_correlation_by_name(
             assert float(edge["precision"]) == pytest.approx(X[i, j], abs=1e-6)
 
 
+def test_a_penalty_matrix_with_the_names_in_another_order_is_refused():
+    write("s.csv", "a,b\n1,0.5\n0.5,2\n"), write("p.csv", "b,a\n0,1\n1,1\n")
+    assert lhac("sics s.csv --lam 0.1 --penalty p.csv").refused(1, "p.csv", "order")
+
+
 def test_a_problem_without_a_solution_exits_4_and_writes_no_matrix():
     mmwrite("s.mtx", np.array([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]))
     outcome = lhac("sics s.mtx --lam 0.01 --allow-unconverged --edges e.csv --json")

@@ -86,7 +86,7 @@ def test_the_lasso_on_a_table_agrees_with_scikit_learn_and_keeps_the_names():
 def test_a_run_at_its_limit_exits_3_keeps_the_earlier_output_and_can_go_on():
     write("w.mtx", "earlier")
     short = lhac("train", CANCER, "--lam 0.01 --max-iter 3 -o w.mtx --json")
-    assert short.refused(3, "--max-iter", "--init")
+    assert short.refused(3, "--max-iter", "--init w.partial.mtx")
     assert (short.json["status"], short.json["output"]) == ("max_iter", "w.partial.mtx")
     assert open("w.mtx").read() == "earlier" and header("w.partial.mtx")["status"] == "max_iter"
     resumed = ok("train", CANCER, "--lam 0.01 -o w.mtx --init w.partial.mtx --json").json

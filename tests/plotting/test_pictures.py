@@ -68,10 +68,12 @@ def test_the_largest_weights_come_first_under_their_feature_numbers():
     assert [bar.get_width() for bar in bars.patches] == [-3, 1, 0.5]
 
 
-def test_variables_are_ordered_by_block_with_the_largest_first():
+@pytest.mark.parametrize("clustered", [0, 100])
+def test_variables_are_ordered_by_block_with_the_largest_first(clustered, monkeypatch):
+    monkeypatch.setattr("lhac_cli.plotting.precision._CLUSTERED", clustered)
     order, sizes = order_by_block(partial_correlations("x", entries_of(two_blocks(), True)))
     assert (set(order[:3]), set(order[3:]), sizes.tolist()) == ({1, 3, 5}, {0, 4}, [3, 2])
-    assert order[1] == 3  # the middle of its chain
+    assert abs(order.tolist().index(1) - order.tolist().index(3)) == 1  # its strongest pair
 
 
 def test_a_precision_matrix_is_shown_as_partial_correlations_between_names():
