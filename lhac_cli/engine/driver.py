@@ -120,13 +120,19 @@ class _Driver:
         if survey.subgradient > self.goal and not limit:
             return ""
         gap = self.outcome.duality_gap = self.problem.duality_gap()
-        if survey.subgradient <= self.tolerance:
-            if gap is None or gap <= self.allowed_gap or not self.tuned:
-                return "converged"
-            if self.goal < 0.01 * self.tolerance:
-                self.hessian.prefer_exact()
-            self.goal = survey.subgradient * max(0.01, min(0.3, 0.3 * self.allowed_gap / gap))
+        if survey.subgradient > self.tolerance:
+            return limit
+        wanted = self.allowed_gap if limit else self._wanted_gap(survey.objective)
+        if gap is None or gap <= wanted or not self.tuned:
+            return "converged"
+        if self.goal < 0.01 * self.tolerance:
+            self.hessian.prefer_exact()
+        self.goal = survey.subgradient * max(0.01, min(0.3, 0.3 * wanted / gap))
         return limit
+
+    def _wanted_gap(self, objective: float) -> float:
+        finer = math.sqrt(self.settings.eps) * self.problem.finer_gap_scale(objective)
+        return min(self.allowed_gap, finer)
 
     def _limit(self) -> str:
         if self.run.monitor.stopped:
@@ -147,12 +153,10 @@ class _Driver:
             ids = _union(support.ids, survey.candidates)
         else:
             ids = self.problem.coordinates()
-        weights = np.zeros(len(ids))
-        weights[ids.searchsorted(support.ids)] = support.values
-        pool = self.problem.restrict(ids)
+        pool, weights = self.problem.restrict(ids), support.on(ids)
         point = Point.at(pool, weights, pool.value(weights))
         self.hessian.enter(pool, point)
-        goal = self._pool_goal(survey, point, len(ids) - len(support.ids))
+        goal = self._pool_goal(survey, point)
         first, steps = point, iterates(pool, point, self.hessian, self.fraction)
         try:
             for step in _while_gaining(steps, point, rounding_level(pool, point)):
@@ -172,13 +176,11 @@ class _Driver:
         moved = first.objective - point.objective > rounding_level(pool, point)
         self.stalled = not moved and point.subgradient > 0.5 * first.subgradient
 
-    def _pool_goal(self, survey: Survey, point: Point, candidates: int) -> float:
-        final = 0.9 * self.goal
-        if candidates < _LEAST_CANDIDATES or not self.settings.uses("pool"):
-            return min(final, 0.5 * point.subgradient)  # the pool holds all there is
+    def _pool_goal(self, survey: Survey, point: Point) -> float:
+        """From the pool's own violation, which may be a small share of the whole."""
         outside = max(survey.subgradient - point.subgradient, 0)
-        goal = min(_POOL_DROP * point.subgradient, max(outside, 0))
-        return min(max(goal, final), 0.5 * point.subgradient)
+        goal = max(min(_POOL_DROP * point.subgradient, outside), 0.9 * self.goal)
+        return min(goal, 0.5 * point.subgradient)
 
     def _settled(self, pool: Pool, point: Point, gain: float) -> bool:
         """Near-separable data can meet the stop rule while the objective still falls fast."""
@@ -186,7 +188,9 @@ class _Driver:
             return True
         if gain > self.settings.eps * abs(point.objective):
             return False
-        return pool.gap_estimate(point.weights, point.gradient) <= 0.9 * self.allowed_gap
+        return pool.gap_estimate(point.weights, point.gradient) <= 0.9 * self._wanted_gap(
+            point.objective
+        )
 
     def _support(self) -> Sparse:
         (nonzero,) = self.weights.nonzero()

@@ -63,6 +63,7 @@ class LimitedMemory:
         scratch, members = self._scratch, self.members[: self.slots]
         ends = previous.weights, point.weights, previous.gradient, point.gradient
         if not _form_pair(*ends, members, self.roots, scratch[0], scratch[1]):
+            self.gamma /= 4  # the loss is flat along this step, so the next may be longer
             return
         self.stored += 1
         place = self._newest

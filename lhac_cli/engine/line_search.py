@@ -12,6 +12,7 @@ from lhac_cli.engine.problem import Pool, Unbounded
 SUFFICIENT = 1e-3  # the paper's σ
 SHRINK = 0.5  # its β
 _TRIALS = 100
+_BOTTOMLESS = -1e200
 # A change of the objective below this share of its size may be mostly rounding.
 _ROUNDING = 1e-11
 
@@ -30,7 +31,7 @@ def armijo(pool: Pool, point: Point, direction: np.ndarray) -> tuple[Point, floa
     for _ in range(_TRIALS):
         weights = point.weights + step * direction
         loss = pool.value(weights)
-        if loss == -math.inf:
+        if loss < _BOTTOMLESS:
             raise Unbounded
         change = loss + penalty(weights, pool.rise, pool.fall) - point.objective
         if abs(change) <= rounding_level(pool, point):

@@ -19,6 +19,16 @@ class Sparse(NamedTuple):
     ids: np.ndarray  # ascending
     values: np.ndarray
 
+    def holds(self, ids: np.ndarray) -> np.ndarray:
+        """Which of these ids are in the support."""
+        return self.ids.searchsorted(ids, "left") < self.ids.searchsorted(ids, "right")
+
+    def on(self, ids: np.ndarray) -> np.ndarray:
+        """As a dense vector over ascending ids that include the support."""
+        weights = np.zeros(len(ids))
+        weights[ids.searchsorted(self.ids)] = self.values
+        return weights
+
 
 class Survey(NamedTuple):
     """A check of every coordinate at one point."""
@@ -96,6 +106,10 @@ class Problem(ABC):
     @abstractmethod
     def restrict(self, ids: np.ndarray) -> Pool:
         """f on these ascending ids, which include the support of the point last surveyed."""
+
+    def finer_gap_scale(self, objective: float) -> float:
+        """A scale to aim for as well. A run that cannot reach it has still converged."""
+        return math.inf
 
     def count_nonzeros(self, ids: np.ndarray, values: np.ndarray) -> int:
         """What the log calls `nonzeros`. `values` may hold zeros."""

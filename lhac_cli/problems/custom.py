@@ -47,9 +47,7 @@ class CustomProblem(Problem, Pool):
         return np.arange(len(self.rise))
 
     def survey(self, point: Sparse, count: int) -> Survey:
-        weights = np.zeros(len(self.rise))
-        weights[point.ids] = point.values
-        at = self._point(weights)
+        at = self._point(point.on(self.coordinates()))
         if not math.isfinite(at.objective + at.subgradient):
             raise InputError("the loss or its gradient is not finite at w0; start elsewhere")
         return Survey(at.objective, at.subgradient, self.coordinates())

@@ -16,8 +16,9 @@ from lhac_cli.matrices import Triplets
 from lhac_cli.native import parallel_map
 from lhac_cli.problems.linear.folds import Folds
 from lhac_cli.problems.linear.losses import BY_NAME
-from lhac_cli.problems.linear.problem import LinearProblem, Penalty, Smooth
+from lhac_cli.problems.linear.problem import LinearProblem
 from lhac_cli.problems.linear.rows import Rows
+from lhac_cli.problems.linear.smooth import Penalty, Smooth
 from lhac_cli.result import STATUSES, WeightsFit
 from lhac_cli.settings import TrainSettings
 
@@ -133,7 +134,7 @@ class Regression:
         reference = Sparse((used + 1) * self.penalty.stride - 1, intercepts[used])
         with np.errstate(all="ignore"):
             terms = self.rows.terms(self.loss_name, self._positive(group))
-            return Smooth(terms, self.penalty, reference)
+            return Smooth(terms, self.penalty, reference, self.rows.shape[0])
 
     def _penalty(self, given: Any, outputs: int, halved: bool) -> Penalty:
         """A softmax over two classes is the logistic loss of w = w₂ − w₁, with half the ridge."""
