@@ -46,7 +46,7 @@ class Cholesky:
         self.structure = structure
         self.panels = np.empty(structure.storage)
         self.inverse = np.empty(structure.storage)
-        self._check = check
+        self.check = check
         self._failed = np.zeros(1, np.int64)
         buffers = np.empty((structure.lanes, structure.largest_update))
         tables = structure.nodes, structure.updates, structure.maps
@@ -58,7 +58,7 @@ class Cholesky:
         self.panels[self.structure.slots] = values
         self._failed[0] = 0
         for lanes, jobs in self.structure.factor_steps:
-            self._check()
+            self.check()
             _factor.each(lanes, jobs, *self._arguments, self._failed)
             if self._failed[0]:
                 return -math.inf
@@ -69,7 +69,7 @@ class Cholesky:
     def invert(self) -> None:
         """Once, after a factorisation that succeeded."""
         for lanes, jobs in self.structure.inverse_steps:
-            self._check()
+            self.check()
             _invert.each(lanes, jobs, *self._arguments, self.inverse)
 
 
@@ -185,7 +185,9 @@ def _prepare(k: int, r: int, panel: F64, spare: F64, frame: I64) -> None:
         for i in range(k):
             spare[j * ld + i] = panel[j * ld + i] if i >= j else 0.0
     times_triangle(frame, PLAIN, r, k, at, at + 8 * k, ld)
-    gemm(frame, TRANSPOSED, PLAIN, k, k, k, ONE, address(spare), ld, address(spare), ld, ZERO, at, ld)
+    gemm(
+        frame, TRANSPOSED, PLAIN, k, k, k, ONE, address(spare), ld, address(spare), ld, ZERO, at, ld
+    )
 
 
 @helper

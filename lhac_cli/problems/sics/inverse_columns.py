@@ -22,6 +22,7 @@ class InverseColumns:
 
     def __init__(self, cholesky: Cholesky) -> None:
         self._structure, self._panels = cholesky.structure, cholesky.panels
+        self._check = cholesky.check
         diagonal = cholesky.inverse[self._structure.diagonal_slots]
         least, most = float(diagonal.min()), float(diagonal.max())
         self._floors = _NEGLIGIBLE * math.sqrt(least / most), _NEGLIGIBLE * least
@@ -40,6 +41,19 @@ class InverseColumns:
             columns, live, np.empty((self._tallest, last - first)), call_frames(1)[0],
         )  # fmt: skip
         return columns, live
+
+    def whole(self) -> np.ndarray:
+        """The dense inverse, in the variables' own order."""
+        order = self._structure.order
+        inverse = np.empty((len(order), len(order)))
+        for first in range(0, len(order), 128):
+            self._check()
+            last = min(first + 128, len(order))
+            columns, live = self.solve(first, last)
+            columns[first + np.flatnonzero(live[first:] == 0)] = 0
+            inverse[first:, first:last] = columns[first:]
+            inverse[first:last, last:] = columns[last:].T
+        return inverse.take(self._structure.position, 0).take(self._structure.position, 1)
 
 
 @kernel

@@ -37,7 +37,9 @@ def cost(width: int, below: int) -> float:
     k, r = float(width), float(below)
     if width == 1:
         return _COLUMN + _SCATTER * r * r
-    return _CALLS + (_SCATTER * r + 20.0) * r + _FLOP * k * (3 * r * (r + k) + k * k + 100 * (r + k))
+    return (
+        _CALLS + (_SCATTER * r + 20.0) * r + _FLOP * k * (3 * r * (r + k) + k * k + 100 * (r + k))
+    )
 
 
 @kernel

@@ -38,6 +38,8 @@ class Outline:
         self.below = np.zeros(len(self.widths), np.int64)
         self._climb(self.below, np.empty(0, np.int64))
         self.panel_sizes = self.widths * (self.widths + self.below)
+        # The factor and the inverse; and for each row below a panel, its number, key and maps.
+        self.bytes_needed = 16 * int(self.panel_sizes.sum()) + 64 * int(self.below.sum())
 
     def rows_below(self) -> np.ndarray:
         """Of each supernode in turn, ascending."""
@@ -167,7 +169,9 @@ def _least_loaded(costs: F64, steps: I64, loads: F64, chosen: I64) -> None:
 
 
 @kernel
-def _climb(rows: I64, nodes: I64, owner: I64, parents: I64, seen: I64, ends: I64, found: I64) -> None:
+def _climb(
+    rows: I64, nodes: I64, owner: I64, parents: I64, seen: I64, ends: I64, found: I64
+) -> None:
     """An entry fills its row in every supernode on the way up the elimination tree to that row."""
     for entry in range(len(rows)):
         row, node = rows[entry], nodes[entry]

@@ -1,0 +1,138 @@
+"""From what the user gave to a covariance and a penalty that the solver can trust."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lhac_cli import memory
+from lhac_cli.arrays import real_array
+from lhac_cli.errors import InputError
+from lhac_cli.formats.symmetry import symmetrized
+from lhac_cli.matrices import Triplets
+from lhac_cli.native import F64x2, kernel
+from lhac_cli.problems.sics.covariance import Gram, Penalty, Stored, Symmetric
+from lhac_cli.settings import SicsSettings
+
+
+def as_table(data: Any, name: str, settings: SicsSettings) -> np.ndarray:
+    shape = getattr(data, "shape", ())
+    if len(shape) == 2 and not isinstance(data, np.ndarray):
+        what = f"{name}, of {shape[0]:,} × {shape[1]:,},"
+        memory.require(8 * shape[0] * shape[1], settings.max_memory, what)
+    table = real_array(data.to_dense() if isinstance(data, Triplets) else data, name)
+    if table.ndim != 2 or not table.size:
+        raise InputError(f"{name} must be a matrix with some entries; its shape is {table.shape}")
+    return table
+
+
+def as_samples(data: Any, settings: SicsSettings) -> np.ndarray:
+    """With a row per observation."""
+    table = as_table(data, "the table of samples", settings)
+    _require_finite(table, "the table of samples")
+    samples = table.T if settings.transpose else table
+    if len(samples) < 2:
+        raise InputError(
+            "one observation has no covariance; give more, or check whether --transpose is right"
+        )
+    return samples
+
+
+def covariance_of(samples: np.ndarray, settings: SicsSettings) -> Symmetric:
+    count, size = samples.shape
+    what = f"centring {count:,} × {size:,} samples"
+    memory.require(8 * samples.size, settings.max_memory, what)
+    with np.errstate(all="ignore"):
+        # Without the first observation, a constant variable is exactly zero.
+        centred = np.subtract(samples.T, samples[0][:, None], order="C")
+        centred -= centred.mean(axis=1, keepdims=True)
+        if settings.correlation:
+            peaks = np.maximum(centred.max(axis=1), -centred.min(axis=1))
+            centred /= np.where(peaks > 0, peaks, 1.0)[:, None]  # so that no square overflows
+        squares = np.einsum("ij,ij->i", centred, centred)
+    if not np.isfinite(squares).all():
+        raise InputError(
+            f"the variance of variable {np.isfinite(squares).argmin() + 1} overflows; "
+            "rescale it, or add --correlation"
+        )
+    centred /= np.sqrt(
+        np.where(squares > 0, squares, 1.0)[:, None] if settings.correlation else count
+    )
+    return Gram(centred).on(np.arange(size))
+
+
+def as_covariance(data: Any, settings: SicsSettings) -> Symmetric:
+    matrix = as_table(data, "the covariance", settings)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(
+            "the matrix is {:,} × {:,}, and a covariance is square; "
+            "if its rows are observations, add --samples".format(*matrix.shape)
+        )
+    matrix = _contiguous(matrix)
+    if not _finite_and_symmetric(matrix):
+        _require_finite(matrix, "the covariance")
+        matrix = symmetrized(matrix.copy(), "the covariance")
+    if settings.correlation:
+        variances = matrix.diagonal()
+        if variances.min() < 0:
+            raise InputError(
+                f"variable {variances.argmin() + 1} has a negative variance, "
+                "so --correlation cannot scale it; correct the diagonal"
+            )
+        memory.require(matrix.nbytes, settings.max_memory, "the correlation matrix")
+        roots = np.sqrt(np.where(variances > 0, variances, 1.0))
+        scaled = np.outer(roots, roots)
+        matrix = np.divide(matrix, scaled, out=scaled)
+        np.fill_diagonal(matrix, variances > 0)
+    return Stored(matrix)
+
+
+def as_penalty(data: Any, size: int, settings: SicsSettings) -> Penalty:
+    if data is None:
+        return Penalty(None, np.full(size, float(settings.penalize_diagonal)))
+    matrix = _contiguous(as_table(data, "--penalty", settings))
+    if matrix.shape != (size, size):
+        raise InputError(
+            "--penalty is {:,} × {:,}; give a weight for each of the {:,} × {:,} entries".format(
+                *matrix.shape, size, size
+            )
+        )
+    if not matrix.min() >= 0:
+        raise _bad_entry(matrix, matrix >= 0, "--penalty", "a weight is zero, positive or inf")
+    if not np.array_equal(matrix, matrix.T):
+        matrix = symmetrized(matrix.copy(), "--penalty")
+    diagonal = matrix.diagonal().copy() if settings.penalize_diagonal else np.zeros(size)
+    if diagonal.max() == np.inf:
+        at = diagonal.argmax() + 1
+        raise InputError(
+            f"--penalty: entry ({at}, {at}) is inf, but the diagonal of a precision matrix "
+            "cannot be zero; give it a finite weight"
+        )
+    return Penalty(Stored(matrix), diagonal)
+
+
+def _contiguous(matrix: np.ndarray) -> np.ndarray:
+    """A symmetric matrix may as well be read by columns."""
+    return np.ascontiguousarray(matrix.T if np.isfortran(matrix) else matrix)
+
+
+def _require_finite(table: np.ndarray, name: str) -> None:
+    if not (np.isfinite(table.min()) and np.isfinite(table.max())):
+        raise _bad_entry(table, np.isfinite(table), name, "fill it in or drop its row or column")
+
+
+def _bad_entry(table: np.ndarray, good: np.ndarray, name: str, remedy: str) -> InputError:
+    row, column = np.unravel_index(good.argmin(), good.shape)
+    return InputError(f"{name}: entry ({row + 1}, {column + 1}) is {table[row, column]}; {remedy}")
+
+
+@kernel
+def _finite_and_symmetric(matrix: F64x2) -> int:
+    size = len(matrix)
+    for first in range(0, size, 16):  # a band of columns stays in the cache
+        for i in range(first, size):
+            for j in range(first, min(first + 16, size)):
+                if matrix[i, j] - matrix[j, i] != 0:
+                    return 0
+    return 1

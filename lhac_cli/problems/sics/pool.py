@@ -1,0 +1,102 @@
+"""−log det X + tr(SX) on some entries of the lower triangle, the whole diagonal among them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from lhac_cli import memory
+from lhac_cli.engine import Pool, Unbounded
+from lhac_cli.native import thread_count
+from lhac_cli.problems.sics.cholesky import Cholesky
+from lhac_cli.problems.sics.covariance import Penalty, Symmetric
+from lhac_cli.problems.sics.inverse_columns import InverseColumns
+from lhac_cli.problems.sics.structure import Outline, Structure
+
+_CANCELLED = 1e-14  # a sum this small against its terms is zero, as far as rounding can tell
+
+
+class Entries(Pool):
+    """Entry (i, j) has the id j·size + i. Off the diagonal it stands for two, in every sum."""
+
+    def __init__(
+        self, covariance: Symmetric, penalty: Penalty, lam: float, ids: np.ndarray,
+        check: Callable[[], None], max_memory: int | None,
+    ) -> None:  # fmt: skip
+        self.ids, size = ids, covariance.size
+        self.columns, self.rows = np.divmod(ids, size)
+        self.copies = 1.0 + (self.rows != self.columns)
+        self.linear = self.copies * covariance.entries(self.rows, self.columns)
+        self.rise = self.fall = lam * self.copies * penalty.entries(self.rows, self.columns)
+        outline = Outline(size, self.rows, self.columns)
+        what = f"the factor of a block of {size:,} variables"
+        memory.require(outline.bytes_needed, max_memory, what, "raise --lam or --max-memory")
+        self.structure = Structure(outline, thread_count())
+        self.cholesky = Cholesky(self.structure, check)
+        self.cost = 1e-9 * (self.structure.cost + 30 * len(ids))
+        self.weights = np.empty(0)  # where `value` was last asked
+        self._inverted = False
+
+    def value(self, weights: np.ndarray) -> float:
+        self.weights, self._inverted = np.empty(0), False
+        log_det = self.cholesky.factor(weights)
+        if log_det == -math.inf:
+            return math.inf
+        self.weights = weights
+        sizes = np.abs(weights)
+        trace, terms = float(self.linear @ weights), float(np.abs(self.linear) @ sizes)
+        self.magnitude = terms + abs(log_det)
+        self.loss = trace - log_det
+        self.objective = self.loss + float(self.rise @ sizes)
+        # Along tX the objective is −p·log t + t·(trace + penalty) and a constant.
+        if self.objective + log_det <= _CANCELLED * terms < math.inf:
+            raise Unbounded
+        return self.loss
+
+    def gradient(self) -> np.ndarray:
+        return self.linear - self.copies * self._inverse().take(self.structure.slots)
+
+    def diagonal(self) -> np.ndarray:
+        inverse = self._inverse()
+        variances = inverse.take(self.structure.diagonal_slots)
+        products = variances[self.rows] * variances[self.columns]
+        return self.copies**2 / 2 * (products + inverse.take(self.structure.slots) ** 2)
+
+    def hessian_cost(self, count: int) -> float:
+        return self.cost + 1e-8 * count**2
+
+    def hessian(self, members: np.ndarray) -> np.ndarray:
+        """Between (i, j) and (k, l), WᵢₖWⱼₗ + WᵢₗWⱼₖ, with W = X⁻¹, times half their copies."""
+        inverse = self.inverse_columns().whole()
+        i, j = self.rows[members], self.columns[members]
+        of_i, of_j = inverse[i], inverse[j]
+        hessian = of_i.take(i, axis=1)
+        hessian *= of_j.take(j, axis=1)
+        mixed = of_i.take(j, axis=1)
+        mixed *= of_j.take(i, axis=1)
+        hessian += mixed
+        hessian *= self.copies[members] / 2
+        hessian *= self.copies[members, None]
+        return hessian
+
+    def inverse_columns(self) -> InverseColumns:
+        self._inverse()
+        return InverseColumns(self.cholesky)
+
+    def release(self) -> None:
+        """Free the factor for the next pool's, while the engine still holds this one."""
+        del self.cholesky, self.structure
+
+    def _inverse(self) -> np.ndarray:
+        if not self._inverted:
+            self.cholesky.invert()
+            self._inverted = True
+        return self.cholesky.inverse
+
+
+def log_det(size: int, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> float:
+    """Of the symmetric matrix with this triangle; −∞ unless it is positive definite."""
+    structure = Structure(Outline(size, rows, columns), thread_count())
+    return Cholesky(structure, lambda: None).factor(values)

@@ -1,0 +1,150 @@
+"""A group of blocks as one problem for the engine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lhac_cli.engine import Outcome, Problem, Run, Sparse, Survey, Unbounded, solve
+from lhac_cli.engine.point import violate
+from lhac_cli.monitor import Interrupted
+from lhac_cli.native.lapack import serial_blas
+from lhac_cli.problems.sics.covariance import Penalty, Symmetric
+from lhac_cli.problems.sics.full_check import FullCheck, Zeros
+from lhac_cli.problems.sics.gap import duality_gap
+from lhac_cli.problems.sics.pool import Entries
+from lhac_cli.problems.sics.screen import Pairs
+from lhac_cli import memory
+
+_SHRINKS = (1.0, 0.9, 0.5, 0.1)
+
+
+class Group(NamedTuple):
+    """All that one solve needs, in its own numbering of the variables."""
+
+    covariance: Symmetric
+    penalty: Penalty
+    lam: float
+    edges: Pairs | None  # the pairs stronger than λ, unless they were too many to keep
+    start: Pairs | None  # a lower triangle
+    label: str
+
+
+class Solved(NamedTuple):
+    outcome: Outcome
+    reference_subgradient: float
+
+
+def solve_group(run: Run, group: Group) -> Solved:
+    with serial_blas(), np.errstate(all="ignore"):
+        problem = Precision(group, run.monitor.check, run.settings.max_memory)
+        try:
+            start, objective = problem.start()
+            if not problem.reference_subgradient:
+                start = problem.reference
+            outcome = solve(problem, start, run, group.label)
+        except Interrupted:
+            return unstarted(run, group, "interrupted")
+    if math.isnan(outcome.objective):
+        outcome.objective = objective
+    return Solved(outcome, problem.reference_subgradient)
+
+
+def unstarted(run: Run, group: Group, status: str) -> Solved:
+    """For a run that must end now: its warm start is not to be lost."""
+    with serial_blas(), np.errstate(all="ignore"):
+        start, objective = Precision(group, lambda: None, run.settings.max_memory).start()
+    return Solved(Outcome(start, status, objective=objective), math.nan)
+
+
+class Precision(Problem):
+    def __init__(self, group: Group, check: Callable[[], None], max_memory: int | None) -> None:
+        self.group, self.check, self.max_memory = group, check, max_memory
+        self.size = self.gap_scale = group.covariance.size
+        self.full = FullCheck(group.covariance, group.penalty, group.lam, group.edges, check)
+        self.variances = group.covariance.diagonal() + group.lam * group.penalty.diagonal
+        self.reference = Sparse(np.arange(self.size) * (self.size + 1), 1 / self.variances)
+        self.reference_objective = float(np.log(self.variances).sum()) + self.size
+        self.pool: Entries | None = None
+
+    @cached_property
+    def reference_subgradient(self) -> float:  # type: ignore[override]
+        return 2 * self._reference_zeros.violation
+
+    def start(self) -> tuple[Sparse, float]:
+        """The warm start, drawn towards its diagonal until it is positive definite and better
+        than the reference; or the reference. With its objective."""
+        if self.group.start is not None:
+            rows, columns, values = self.group.start
+            ids = columns * self.size + rows
+            allowed = (self.group.penalty.entries(rows, columns) < math.inf) & (values != 0)
+            order = allowed.nonzero()[0][ids[allowed].argsort()]
+            ids, values, diagonal = ids[order], values[order], (rows == columns)[order]
+            for shrink in _SHRINKS if np.count_nonzero(diagonal) == self.size else ():
+                point = Sparse(ids, np.where(diagonal, values, shrink * values))
+                with suppress(Unbounded):  # the solve will find that out for itself
+                    pool = self.restrict(ids)
+                    finite = pool.value(point.values) < math.inf
+                    if finite and pool.objective < self.reference_objective:
+                        return point, pool.objective
+        return self.reference, self.reference_objective
+
+    def coordinates(self) -> np.ndarray:
+        what = f"--method paper on {self.size:,} variables"
+        memory.require(100 * self.size**2, self.max_memory, what, "use --method tuned")
+        (ids,) = np.triu(np.ones((self.size, self.size), bool)).ravel().nonzero()
+        columns, rows = np.divmod(ids, self.size)
+        return ids[self.group.penalty.entries(rows, columns) < math.inf]
+
+    def survey(self, point: Sparse, count: int) -> Survey:
+        self.point = point
+        if len(point.ids) == self.size and np.array_equal(point.values, self.reference.values):
+            self.zeros = Zeros.merged([self._reference_zeros], count)
+            objective, on_support = self.reference_objective, 0.0
+        else:
+            pool = self._evaluated(point)
+            self.zeros = self.full.at(pool, count)
+            violations = np.empty(len(pool.ids))
+            violate(pool.weights, pool.gradient(), pool.rise, pool.fall, violations)
+            objective, on_support = pool.objective, float(violations[pool.weights != 0].sum())
+        rows, columns, _ = self.zeros.likeliest
+        return Survey(objective, on_support + 2 * self.zeros.violation, columns * self.size + rows)
+
+    def duality_gap(self) -> float:
+        return duality_gap(self.full, self._evaluated(self.point), self.zeros, self.max_memory)
+
+    def restrict(self, ids: np.ndarray) -> Entries:
+        if self.pool is None or not np.array_equal(ids, self.pool.ids):
+            if self.pool:
+                self.pool.release()
+            self.pool = None
+            self.pool = Entries(*self.group[:3], ids, self.check, self.max_memory)
+        return self.pool
+
+    def count_nonzeros(self, ids: np.ndarray, values: np.ndarray) -> int:
+        return 2 * int(np.count_nonzero(values)) - self.size
+
+    @cached_property
+    def _reference_zeros(self) -> Zeros:
+        count = max(1000, 16 * self.size)
+        return self.full.at_diagonal(count) or self.full.at(self._evaluated(self.reference), count)
+
+    def _evaluated(self, point: Sparse) -> Entries:
+        """A pool whose last value was at this point: as a rule, the one in hand."""
+        if self.pool:
+            (nonzero,) = self.pool.weights.nonzero()
+            here = self.pool.ids[nonzero], self.pool.weights[nonzero]
+            if all(map(np.array_equal, here, point)):
+                return self.pool
+        pool = self.restrict(point.ids)
+        if pool.value(point.values) == math.inf:
+            raise Unbounded(
+                "the matrix has become singular to working precision, as it does when the "
+                "problem has no solution; raise --lam"
+            )
+        return pool

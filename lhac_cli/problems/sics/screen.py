@@ -1,0 +1,159 @@
+"""One pass over the covariance for its strong pairs, and the blocks into which they split it.
+
+A pair's strength is |Sᵢⱼ|/Pᵢⱼ. Pairs no stronger than λ join no variables: the solution is block
+diagonal over the connected parts of the rest (Witten, Friedman and Simon; Mazumder and Hastie).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lhac_cli.engine import Run
+from lhac_cli.native import F64, I64, F64x2, helper, kernel
+from lhac_cli.native.lapack import serial_blas
+from lhac_cli.problems.sics.covariance import Penalty, Symmetric
+
+_LEAST_KEPT, _KEPT_PER_VARIABLE = 2**21, 32  # pairs
+_TILE_WORK = 2**30  # multiplications between two looks at the clock
+
+
+class OutOfTime(Exception):
+    """The time limit passed before there was anything to solve."""
+
+
+class Pairs(NamedTuple):
+    """Entries below the diagonal."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: list[Pairs]) -> Pairs:
+        none = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+        return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
+
+    def take(self, which: np.ndarray) -> Pairs:
+        return Pairs(self.rows[which], self.columns[which], self.values[which])
+
+
+class Screen(NamedTuple):
+    """Every pair stronger than `floor`, and some weaker ones, with their strengths.
+
+    `links` connect the variables as the pairs stronger than `lam` do that there was no room for.
+    """
+
+    lam: float
+    floor: float
+    pairs: Pairs
+    links: Pairs
+    strongest: float  # among the penalised pairs
+
+    def serves(self, lam: float) -> bool:
+        return lam >= self.floor or lam == self.lam
+
+    def edges(self, lam: float) -> Pairs:
+        return self.pairs.take(self.pairs.values > lam)
+
+    def blocks(self, size: int, lam: float) -> np.ndarray:
+        """For each variable, the first one of its block."""
+        labels = np.arange(size)
+        for pairs in (self.edges(lam), self.links)[: 1 + (lam < self.floor)]:
+            _join(pairs.rows, pairs.columns, labels)
+        return labels
+
+
+def screen(
+    covariance: Symmetric, penalty: Penalty, lam: float, ahead: bool, run: Run,
+    mapper: Callable[..., Any],
+) -> Screen:  # fmt: skip
+    """With `ahead`, keep as many pairs as there is room for, which serves smaller λ too."""
+    size = covariance.size
+    side = 128 if not covariance.depth else min(512, math.isqrt(_TILE_WORK // covariance.depth) + 1)
+    firsts = range(0, size, side)
+    room = max(_LEAST_KEPT, _KEPT_PER_VARIABLE * size) // len(firsts)
+    task = partial(screen_strip, covariance, penalty, lam, 0.0 if ahead else lam, side, room, run)
+    _, floors, pairs, links, strongest = zip(*mapper(task, firsts), strict=True)
+    return Screen(lam, max(floors), Pairs.joined([*pairs]), Pairs.joined([*links]), max(strongest))
+
+
+def screen_strip(
+    covariance: Symmetric, penalty: Penalty, lam: float, floor: float, side: int, room: int,
+    run: Run, first: int,
+) -> Screen:  # fmt: skip
+    """The screen of `side` columns from `first` on, below the diagonal."""
+    size, height = covariance.size, side if covariance.depth else 4 * side
+    columns, labels = np.arange(first, min(first + side, size)), np.arange(size)
+    found = Pairs(*np.empty((2, height * side), np.int64), np.empty(height * side))
+    kept, held, strongest = [], 0, np.zeros(1)
+    for top in range(first, size, height):
+        run.monitor.check()
+        if run.out_of_time and size > 4 * height:  # a short pass is worth finishing
+            raise OutOfTime
+        rows = np.arange(top, min(top + height, size))
+        with serial_blas():
+            tiles = covariance.tile(rows, columns), penalty.tile(rows, columns)
+        count = _strong_pairs(*tiles, top, first, min(lam, floor), *found, strongest)
+        new = Pairs(*(array[:count] for array in found))
+        if floor > lam:
+            _join(new.rows, new.columns, labels)
+        kept.append(new.take(new.values > floor))
+        held += len(kept[-1].values)
+        if held > room:
+            pairs = Pairs.joined(kept)
+            floor = float(np.partition(pairs.values, held - room // 2 - 1)[held - room // 2 - 1])
+            edges = pairs.take(pairs.values > lam)
+            _join(edges.rows, edges.columns, labels)
+            kept = [pairs.take(pairs.values > floor)]
+            held = len(kept[0].values)
+    (linked,) = (labels != np.arange(size)).nonzero()
+    links = Pairs(linked, labels[linked], np.full(len(linked), floor))
+    return Screen(lam, floor, Pairs.joined(kept), links, float(strongest[0]))
+
+
+@kernel
+def _strong_pairs(
+    tile: F64x2, weights: F64x2, top: int, first: int, floor: float,
+    rows: I64, columns: I64, strengths: F64, strongest: F64,
+) -> int:  # fmt: skip
+    """List the tile's pairs above the floor, and raise `strongest`. The tile is overwritten."""
+    count, most = 0, strongest[0]
+    for i in range(len(tile)):
+        row = tile[i, : min(tile.shape[1], top + i - first)]
+        if len(weights):
+            for j in range(len(row)):
+                row[j] = row[j] / weights[i, j] if row[j] != 0 else 0.0
+        bar, above = min(floor, most), 0
+        for j in range(len(row)):
+            above += abs(row[j]) > bar
+        for j in range(len(row) if above else 0):
+            strength = abs(row[j])
+            rows[count], columns[count], strengths[count] = top + i, first + j, strength
+            count += strength > floor
+            if most < strength < math.inf:
+                most = strength
+    strongest[0] = most
+    return count
+
+
+@kernel
+def _join(rows: I64, columns: I64, labels: I64) -> None:
+    """Union-find. Before and after, a variable's label is the first variable of its set."""
+    for pair in range(len(rows)):
+        a, b = _root(labels, rows[pair]), _root(labels, columns[pair])
+        labels[max(a, b)] = min(a, b)
+    for i in range(len(labels)):
+        labels[i] = labels[labels[i]]
+
+
+@helper
+def _root(labels: I64, i: int) -> int:
+    while labels[i] != i:
+        labels[i] = labels[labels[i]]
+        i = labels[i]
+    return i
