@@ -231,7 +231,7 @@ def _keep(estimator: BaseEstimator, arguments: dict[str, Any]) -> None:
 
 
 def _positive(value: Any, name: str) -> float:
-    if not isinstance(value, Real) or not 0 < value < np.inf:
+    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
         raise OptionError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 

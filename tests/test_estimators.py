@@ -1,6 +1,8 @@
 import pickle
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -168,6 +170,13 @@ def test_a_model_that_is_not_on_offer_is_refused(estimator, words):
 def test_a_graph_without_a_solution_is_an_error():
     with pytest.raises(ValueError, match="variable 14 is constant"):
         GraphicalLasso().fit(np.column_stack([X, np.ones(len(X))]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_examples_of_the_python_page_run_and_find_the_planted_features(capsys):
+    page = (Path(__file__).parents[1] / "docs/python.md").read_text(encoding="utf-8")
+    exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), {})
+    assert capsys.readouterr().out.startswith("converged [0 1]")
 
 
 def test_without_scikit_learn_the_import_says_how_to_install_it():

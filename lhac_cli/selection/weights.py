@@ -22,14 +22,15 @@ class CrossValidation(Selector):
         super().__init__(whole)
         model, run = whole.model, whole.run
         folds = model.folds()
-        self.extra_solves = folds.count
+        self.extra_solves = folds.total
 
         def prepare(number: int) -> tuple[Trail, Any, float]:
             run.monitor.check()
             trail = Trail(model.without(folds, number), run, name=f"fold={number + 1}")
-            return trail, *model.scorer(folds, number)
+            loss, share = model.scorer(folds, number)
+            return trail, loss, share
 
-        prepared = parallel_map(prepare, range(folds.count))
+        prepared = parallel_map(prepare, range(folds.total))
         self._trails, self._scorers, self._shares = zip(*prepared, strict=True)
 
     def advance(self, lams: Sequence[float]) -> list[Any]:

@@ -9,8 +9,11 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
+from threadpoolctl import threadpool_limits
 from bench.cases import Problem
 
 from lhac_cli.problems.linear import LocalRows, as_matrix
@@ -47,13 +50,17 @@ def iterates(problem: Problem) -> Iterator[np.ndarray]:
 
 def curve(problem: Problem, eps: float, cap: float) -> list[tuple[float, float]]:
     """Seconds and checked accuracy, until `eps` or `cap`. Checking is off FISTA's clock."""
+    if sp.issparse(problem.matrix):  # a sample leaves most columns empty; spare it those
+        problem = replace(problem, matrix=problem.matrix[:, np.diff(problem.matrix.indptr) > 0])
+    next(iterates(problem))  # the warm-up
     points: list[tuple[float, float]] = []
-    seconds, due, start = 0.0, 1, time.perf_counter()
-    for count, weights in enumerate(iterates(problem), 1):
-        if count == due:
-            seconds += time.perf_counter() - start
-            points.append((seconds, problem.accuracy(weights)))
-            if points[-1][1] <= eps or seconds > cap:
-                break
-            due, start = count + 1 + count // 25, time.perf_counter()
+    with threadpool_limits(1):  # idle BLAS threads would spin on the kernels' cores
+        seconds, due, start = 0.0, 1, time.perf_counter()
+        for count, weights in enumerate(iterates(problem), 1):
+            if count == due:
+                seconds += time.perf_counter() - start
+                points.append((seconds, problem.accuracy(weights)))
+                if points[-1][1] <= eps or seconds > cap:
+                    break
+                due, start = count + 1 + count // 25, time.perf_counter()
     return points

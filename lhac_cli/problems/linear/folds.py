@@ -15,14 +15,14 @@ _ROUNDS = 8
 class Folds(NamedTuple):
     """Each class is shuffled, and the classes are dealt out one after another, like cards."""
 
-    count: int
+    total: int
     seed: int
     sizes: np.ndarray  # the rows of each class, in all the data
 
     def of(self, number: int, ranks: np.ndarray) -> np.ndarray:
         """The folds of the rows that have these ranks within the class `number`."""
         places = _shuffled(ranks, int(self.sizes[number]), [self.seed, number])
-        return (int(self.sizes[:number].sum()) + places) % self.count
+        return (int(self.sizes[:number].sum()) + places) % self.total
 
 
 def _shuffled(ranks: np.ndarray, size: int, seed: list[int]) -> np.ndarray:
