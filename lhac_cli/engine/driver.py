@@ -14,7 +14,7 @@ from lhac_cli.engine.curvature import Curvature
 from lhac_cli.engine.line_search import rounding_level
 from lhac_cli.engine.loop import Step, iterates
 from lhac_cli.engine.point import Point
-from lhac_cli.engine.problem import Problem, Sparse, Survey, Unbounded
+from lhac_cli.engine.problem import Pool, Problem, Sparse, Survey, Unbounded
 from lhac_cli.monitor import Interrupted, Iteration, Monitor
 from lhac_cli.settings import Settings
 

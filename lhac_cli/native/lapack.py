@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -133,7 +134,7 @@ def _limit_to_one_thread() -> Callable[[], object]:
 @cache
 def _frame() -> np.ndarray:
     routines = _from_numpy(tuple(name + "_" for name in _ROUTINES))
-    pointers = [ctypes.cast(routine, ctypes.c_void_p).value for routine in routines]
+    pointers = [ctypes.cast(routine, ctypes.c_void_p).value or 0 for routine in routines]
     frame = np.zeros(_FRAME, np.int64)
     frame[:PLAIN] = pointers or [_from_scipy(name) for name in _ROUTINES]
     frame[PLAIN:ZERO] = list(b"NTLR")
@@ -142,7 +143,7 @@ def _frame() -> np.ndarray:
 
 
 @cache
-def _from_numpy(names: tuple[str, ...]) -> list[Callable[..., int]]:
+def _from_numpy(names: tuple[str, ...]) -> list[Any]:
     """These functions of NumPy's bundled OpenBLAS, or none if it has another library."""
     for prefix, suffix in _DECORATIONS:
         try:

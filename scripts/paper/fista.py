@@ -13,8 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import threadpool_limits
 from bench.cases import Problem
+from threadpoolctl import threadpool_limits
 
 from lhac_cli.problems.linear import LocalRows, as_matrix
 

@@ -16,7 +16,7 @@ _ENTRIES_PER_VARIABLE = 16
 
 
 class Groups:
-    """Blocks of two or more variables, packed largest first, so that none costs Python of its own."""
+    """Blocks of two or more variables, packed largest first to share the cost of Python."""
 
     def __init__(self, labels: np.ndarray) -> None:
         sizes = np.bincount(labels, minlength=len(labels))

@@ -1,4 +1,4 @@
-"""Symmetric matrices that are read a tile at a time: stored ones, and the Gram matrix of samples."""
+"""Symmetric matrices read a tile at a time: stored ones, and the Gram matrix of samples."""
 
 from __future__ import annotations
 

@@ -107,8 +107,8 @@ class Graph:
         return self._fit(total, lam, run, label, groups.count)
 
     def _solve_groups(
-        self, found: Screen, groups: Groups, lam: float, start: Pairs | None, run: Run, label: str,
-        closed_form: float,
+        self, found: Screen, groups: Groups, lam: float, start: Pairs | None, run: _Travelling,
+        label: str, closed_form: float,
     ) -> list[Solved]:  # fmt: skip
         several, none = groups.count > 1, [None] * groups.count
         if not label:

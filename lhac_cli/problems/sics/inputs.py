@@ -17,7 +17,7 @@ from lhac_cli.settings import SicsSettings
 
 
 def as_table(data: Any, name: str, settings: SicsSettings) -> np.ndarray:
-    shape = getattr(data, "shape", ())
+    shape: tuple[int, ...] = getattr(data, "shape", ())
     if len(shape) == 2 and not isinstance(data, np.ndarray):
         what = f"{name}, of {shape[0]:,} × {shape[1]:,},"
         memory.require(8 * shape[0] * shape[1], settings.max_memory, what)

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-24
 
 
 class InverseColumns:
-    """Of the matrix that `cholesky` last inverted, in its elimination order. Threads may share it."""
+    """Of the matrix that `cholesky` last inverted, in elimination order. Threads may share it."""
 
     def __init__(self, cholesky: Cholesky) -> None:
         self._structure, self._panels = cholesky.structure, cholesky.panels

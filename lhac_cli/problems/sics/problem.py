@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lhac_cli import memory
 from lhac_cli.engine import Outcome, Problem, Run, Sparse, Survey, Unbounded, solve
 from lhac_cli.engine.point import violate
 from lhac_cli.monitor import Interrupted
@@ -19,7 +20,6 @@ from lhac_cli.problems.sics.full_check import FullCheck, Zeros
 from lhac_cli.problems.sics.gap import duality_gap
 from lhac_cli.problems.sics.pool import Entries
 from lhac_cli.problems.sics.screen import Pairs
-from lhac_cli import memory
 
 _SHRINKS = (1.0, 0.9, 0.5, 0.1)
 

@@ -89,7 +89,8 @@ def screen_strip(
     """The screen of `side` columns from `first` on, below the diagonal."""
     size, height = covariance.size, side if covariance.depth else 4 * side
     columns, labels = np.arange(first, min(first + side, size)), np.arange(size)
-    found = Pairs(*np.empty((2, height * side), np.int64), np.empty(height * side))
+    most = height * side
+    found = Pairs(np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most))
     kept, held, strongest = [], 0, np.zeros(1)
     for top in range(first, size, height):
         run.monitor.check()

@@ -132,12 +132,12 @@ class Structure:
         # To invert: a job is a lane, a supernode, whether to prepare it, and a range of columns.
         self.inverse_steps = []
         for some in np.array_split(top, 1 + int(self.cost / _LONGEST_STEP / 20)):
-            jobs = [(n % lanes, node, 1, 0, 0) for n, node in enumerate(some)]
-            self.inverse_steps += [Step(lanes, np.array(jobs))] if jobs else []
+            listed = [(n % lanes, node, 1, 0, 0) for n, node in enumerate(some)]
+            self.inverse_steps += [Step(lanes, np.array(listed))] if listed else []
         for node, k in zip(top[::-1].tolist(), width[top[::-1]].tolist(), strict=True):
             parts = max(1, min(lanes, k // 12))
-            jobs = [(n, node, 0, n * k // parts, (n + 1) * k // parts) for n in range(parts)]
-            self.inverse_steps.append(Step(parts, np.array(jobs)))
+            listed = [(n, node, 0, n * k // parts, (n + 1) * k // parts) for n in range(parts)]
+            self.inverse_steps.append(Step(parts, np.array(listed)))
         rest = rest[::-1]
         whole = [lane[rest], rest, np.ones_like(rest), np.zeros_like(rest), width[rest]]
         self.inverse_steps.append(Step(lanes, np.column_stack(whole)))
