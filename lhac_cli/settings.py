@@ -14,7 +14,10 @@ from lhac_cli.memory import parse_size
 LOSSES = ("logistic", "multinomial", "squared")
 METHODS = ("tuned", "paper")
 # The parts that `tuned` adds to the paper's method; docs/algorithm.md describes them.
-REFINEMENTS = ("restricted_pairs", "diagonal", "mean_term", "face_steps", "pool", "exact_curvature")
+REFINEMENTS = (
+    "restricted_pairs", "diagonal", "mean_term", "face_steps", "pool", "exact_curvature",
+    "hessian_products",
+)  # fmt: skip
 
 Kind = TypeVar("Kind", bound="Settings")
 

@@ -1,4 +1,4 @@
-"""The model of the Hessian on a pool: L-BFGS, or the exact one once that promises to be cheaper."""
+"""The model of the Hessian on a pool: L-BFGS, or the true one where that promises to be cheaper."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 from lhac_cli import memory
 from lhac_cli.engine.exact import ExactHessian
 from lhac_cli.engine.lbfgs import LimitedMemory
+from lhac_cli.engine.newton import newton_direction
 from lhac_cli.engine.point import Point
 from lhac_cli.engine.problem import Pool
 from lhac_cli.engine.subproblem import Direction, Subproblem
@@ -23,6 +24,9 @@ _PATIENCE = 3  # L-BFGS gets the time of this many exact steps before they take 
 _LEAST_SPREAD = 1e-6  # of a diagonal entry, the share that the mean term must leave
 _REFRESH = frozenset(3 * 4**n for n in range(10))  # the diagonal settles as the point does
 _DAMPING, _MOST_DAMPING = 1e-13, 1e-2
+_COORDINATE_COST = 5e-8  # seconds of an L-BFGS iteration, per coordinate
+_PRODUCT_ADVANTAGE = 1.5  # products must make an iteration this much cheaper, for they take more
+_FEW_PRODUCTS, _REST = 4, 5  # a Newton step of so few did not repay its set-up; skip so many
 
 
 class Curvature:
@@ -35,6 +39,8 @@ class Curvature:
         )
         self.iterations = 0
         self.spent = 0.0  # on L-BFGS iterations, in the units of `Pool.cost`
+        self.goal = 0.0  # the violation at which the caller will leave the pool
+        self.trust_products = settings.uses("hessian_products")
 
     def enter(self, pool: Pool, point: Point) -> None:
         """Start with an empty memory, at the point where the pool was last evaluated."""
@@ -48,12 +54,18 @@ class Curvature:
             self.memory.admit(np.ones(size, bool))
         self.exact: ExactHessian | None = None
         self.exact_age, self.damping = 0, _DAMPING
+        self.by_products = False  # was the last direction found so?
+        self.rest_until = 0  # the age before which no other will be
         self._refresh_diagonal()
 
     def minimise_model(self, point: Point, working_set: np.ndarray) -> Direction:
         self.iterations += 1
+        self.by_products = False
         if exact := self._exact_hessian(point, working_set):
             return exact.minimise(self.pool, point, working_set, self.check)
+        if self._products_pay(int(np.count_nonzero(working_set))):
+            self.by_products = True
+            return self._newton_step(point, working_set)
         self.spent += self.pool.cost + _ITERATION_COST
         self.memory.admit(working_set)
         model = Subproblem(self.memory, self.pool, point, working_set)
@@ -78,6 +90,8 @@ class Curvature:
             if not self.exact_age:
                 self.damping *= 1e4
             self.exact = None
+        elif self.by_products:
+            self.trust_products = False
         elif self.memory.stored:
             self.memory.clear()
             self._refresh_diagonal()
@@ -87,6 +101,20 @@ class Curvature:
 
     def prefer_exact(self) -> None:
         self.spent = math.inf
+
+    def _products_pay(self, size: int) -> bool:
+        if not self.trust_products or self.age < self.rest_until:
+            return False
+        own = _ITERATION_COST + _COORDINATE_COST * size
+        return _PRODUCT_ADVANTAGE * (self.pool.product_cost(size) + own) < self.pool.cost + own
+
+    def _newton_step(self, point: Point, working_set: np.ndarray) -> Direction:
+        inner = Curvature(self.settings, self.check)
+        direction = newton_direction(self.pool, point, working_set, self.goal, inner)
+        self.spent += inner.spent + self.pool.cost
+        if inner.iterations <= _FEW_PRODUCTS:
+            self.rest_until = self.age + _REST
+        return direction
 
     def _exact_hessian(self, point: Point, working_set: np.ndarray) -> ExactHessian | None:
         size = int(np.count_nonzero(working_set))

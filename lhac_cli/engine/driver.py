@@ -19,7 +19,6 @@ from lhac_cli.monitor import Interrupted, Iteration, Monitor
 from lhac_cli.settings import Settings
 
 PAPER_FRACTION, TUNED_FRACTION = 0.05, 1.0
-_LEAST_CANDIDATES = 300
 _CANDIDATES_PER_NONZERO = 2
 _POOL_DROP = 0.02  # a pool is left once its violation has fallen to this share
 _IDLE_ITERATIONS = 60  # with no gain beyond rounding, before a run has stalled
@@ -105,7 +104,7 @@ class _Driver:
     def _survey(self) -> Survey:
         outcome = self.outcome
         outcome.point = self._support()
-        count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_NONZERO * len(outcome.point.ids))
+        count = max(self.problem.least_candidates, _CANDIDATES_PER_NONZERO * len(outcome.point.ids))
         survey = self.problem.survey(outcome.point, count)
         outcome.objective, outcome.subgradient = survey.objective, survey.subgradient
         if self.step or not outcome.history:
@@ -156,7 +155,7 @@ class _Driver:
         pool, weights = self.problem.restrict(ids), support.on(ids)
         point = Point.at(pool, weights, pool.value(weights))
         self.hessian.enter(pool, point)
-        goal = self._pool_goal(survey, point)
+        goal = self.hessian.goal = self._pool_goal(survey, point)
         first, steps = point, iterates(pool, point, self.hessian, self.fraction)
         try:
             for step in _while_gaining(steps, point, rounding_level(pool, point)):

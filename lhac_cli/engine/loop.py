@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from lhac_cli.engine.curvature import Curvature
 from lhac_cli.engine.line_search import armijo
 from lhac_cli.engine.point import Point
 from lhac_cli.engine.problem import Pool
 from lhac_cli.engine.subproblem import Direction
 from lhac_cli.engine.working_set import greedy_working_set
+
+if TYPE_CHECKING:
+    from lhac_cli.engine.curvature import Curvature
 
 
 class Step(NamedTuple):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,14 @@ class Pool(ABC):
         """The Hessian on these ascending positions of the pool, as a new dense array."""
         raise NotImplementedError
 
+    def product_cost(self, count: int) -> float:
+        """Like `cost`, for one product with the Hessian; infinite if they are not on offer."""
+        return math.inf
+
+    def hessian_products(self, members: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Multiplies by what `hessian` would give, to a few digits at least."""
+        raise NotImplementedError
+
     def gap_estimate(self, weights: np.ndarray, gradient: np.ndarray) -> float:
         """A cheap guess at the duality gap, to put off a full check that would fail on it."""
         return 0.0
@@ -90,6 +99,7 @@ class Problem(ABC):
     # The norm of the subgradient at the reference point, and the scale of the duality gap.
     reference_subgradient: float
     gap_scale: float
+    least_candidates = 300  # that a pool takes beside the support
 
     @abstractmethod
     def coordinates(self) -> np.ndarray:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from lhac_cli.native.signature import I64, U8
+from lhac_cli.native.signature import F32, I64, U8
+
+STRIP = 64  # float32 values in a strip, which LLVM keeps in vector registers
 
 
 def _declared(*_: Any) -> Any:
@@ -48,6 +50,29 @@ def load_u64(text: U8, offset: Any) -> Any:
 def mul_add(a: float, b: float, c: float) -> float:
     """a·b + c, fused where the CPU can."""
     return _declared(a, b, c)
+
+
+def empty_strip() -> Any:
+    """A strip of zeros."""
+    return _declared()
+
+
+def load_strip(array: F32, at: Any) -> Any:
+    """Strip number `at` of a contiguous array."""
+    return _declared(array, at)
+
+
+def store_strip(array: F32, at: Any, strip: Any) -> None:
+    _declared(array, at, strip)
+
+
+def add_scaled(total: Any, scale: Any, strip: Any) -> Any:
+    """total + scale·strip."""
+    return _declared(total, scale, strip)
+
+
+def dot_strips(first: Any, second: Any) -> Any:
+    return _declared(first, second)
 
 
 def address(array: Any) -> int:

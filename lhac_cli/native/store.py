@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-_TOOLCHAIN = ("compiler", "entry", "image", "linker", "loader", "lowering")
+_TOOLCHAIN = ("compiler", "entry", "image", "intrinsics", "linker", "loader", "lowering")
 _DIGEST = len(source_hash(b""))
 
 

@@ -15,7 +15,7 @@ from lhac_cli.problems.sics.screen import Pairs
 
 PANEL = 96  # columns
 _TILE_WORK = 2**24  # entries, times the depth of each
-_NEAR = 0.9  # a zero whose gradient is this share of its bound may soon leave zero
+_NEAR = 0.95  # a zero whose gradient is this share of its bound may soon leave zero
 _LEAST_FOR_THREADS = 800  # variables
 
 

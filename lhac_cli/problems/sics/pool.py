@@ -10,12 +10,16 @@ import numpy as np
 from lhac_cli import memory
 from lhac_cli.engine import Pool, Unbounded
 from lhac_cli.native import thread_count
+from lhac_cli.problems.sics import products
 from lhac_cli.problems.sics.cholesky import Cholesky
 from lhac_cli.problems.sics.covariance import Penalty, Symmetric
 from lhac_cli.problems.sics.inverse_columns import InverseColumns
 from lhac_cli.problems.sics.structure import Outline, Structure
 
 _CANCELLED = 1e-14  # a sum this small against its terms is zero, as far as rounding can tell
+_MOST_FOR_PRODUCTS = 2**28  # bytes, which hold the inverse of about 8,000 variables
+# Past this WᵢᵢXᵢᵢ, the Hessian's small eigenvalues would be lost in single precision.
+_MOST_INFLATION = 300
 
 
 class Entries(Pool):
@@ -28,12 +32,16 @@ class Entries(Pool):
         self.ids, size = ids, covariance.size
         self.columns, self.rows = np.divmod(ids, size)
         self.copies = 1.0 + (self.rows != self.columns)
+        (self.on_diagonal,) = (self.rows == self.columns).nonzero()
         self.linear = self.copies * covariance.entries(self.rows, self.columns)
         self.rise = self.fall = lam * self.copies * penalty.entries(self.rows, self.columns)
         outline = Outline(size, self.rows, self.columns)
         what = f"the factor of a block of {size:,} variables"
         memory.require(outline.bytes_needed, max_memory, what, "raise --lam or --max-memory")
         self.structure = Structure(outline, thread_count())
+        self._spare_memory = min(
+            _MOST_FOR_PRODUCTS, (max_memory or math.inf) / 2 - outline.bytes_needed
+        )
         self.cholesky = Cholesky(self.structure, check)
         self.cost = 1e-9 * (self.structure.cost + 30 * len(ids))
         self.weights = np.empty(0)  # where `value` was last asked
@@ -49,9 +57,10 @@ class Entries(Pool):
         trace, terms = float(self.linear @ weights), float(np.abs(self.linear) @ sizes)
         self.magnitude = terms + abs(log_det)
         self.loss = trace - log_det
-        self.objective = self.loss + float(self.rise @ sizes)
+        penalty = float(self.rise @ sizes)
+        self.objective = self.loss + penalty
         # Along tX the objective is −p·log t + t·(trace + penalty) and a constant.
-        if self.objective + log_det <= _CANCELLED * terms < math.inf:
+        if trace + penalty <= _CANCELLED * terms < math.inf:
             raise Unbounded
         return self.loss
 
@@ -59,10 +68,16 @@ class Entries(Pool):
         return self.linear - self.copies * self._inverse().take(self.structure.slots)
 
     def diagonal(self) -> np.ndarray:
-        inverse = self._inverse()
-        variances = inverse.take(self.structure.diagonal_slots)
-        products = variances[self.rows] * variances[self.columns]
-        return self.copies**2 / 2 * (products + inverse.take(self.structure.slots) ** 2)
+        """The geometric mean of the Hessian's diagonal and the reciprocal of its inverse's.
+
+        Where variables are strongly correlated, that serves better than the first alone.
+        """
+        variances = self._variances()
+        of_inverse = variances[self.rows] * variances[self.columns]
+        of_inverse += self._inverse().take(self.structure.slots) ** 2
+        own = self.weights[self.on_diagonal]
+        of_matrix = own[self.rows] * own[self.columns] + self.weights**2
+        return self.copies**2 / 2 * np.sqrt(of_inverse) / np.sqrt(of_matrix)
 
     def hessian_cost(self, count: int) -> float:
         return self.cost + 1e-8 * count**2
@@ -81,6 +96,19 @@ class Entries(Pool):
         hessian *= self.copies[members, None]
         return hessian
 
+    def product_cost(self, count: int) -> float:
+        size = len(self.on_diagonal)
+        cost = products.product_cost(size, count)
+        if cost > self.cost or products.bytes_needed(size) > self._spare_memory:
+            return math.inf
+        inflation = (self._variances() * self.weights[self.on_diagonal]).max()
+        return cost if inflation < _MOST_INFLATION else math.inf
+
+    def hessian_products(self, members: np.ndarray) -> products.Products:
+        order, position = self.structure.order, self.structure.position
+        entries = position[self.rows[members]], position[self.columns[members]]
+        return products.Products(self.inverse_columns(), self._variances()[order], *entries)
+
     def inverse_columns(self) -> InverseColumns:
         self._inverse()
         return InverseColumns(self.cholesky)
@@ -88,6 +116,9 @@ class Entries(Pool):
     def release(self) -> None:
         """Free the factor for the next pool's, while the engine still holds this one."""
         del self.cholesky, self.structure
+
+    def _variances(self) -> np.ndarray:
+        return self._inverse().take(self.structure.diagonal_slots)
 
     def _inverse(self) -> np.ndarray:
         if not self._inverted:

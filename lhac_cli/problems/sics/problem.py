@@ -66,6 +66,7 @@ class Precision(Problem):
     def __init__(self, group: Group, check: Callable[[], None], max_memory: int | None) -> None:
         self.group, self.check, self.max_memory = group, check, max_memory
         self.size = self.gap_scale = group.covariance.size
+        self.least_candidates = max(self.least_candidates, 3 * self.size)
         self.full = FullCheck(group.covariance, group.penalty, group.lam, group.edges, check)
         self.variances = group.covariance.diagonal() + group.lam * group.penalty.diagonal
         self.reference = Sparse(np.arange(self.size) * (self.size + 1), 1 / self.variances)

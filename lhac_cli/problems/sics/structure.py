@@ -15,7 +15,7 @@ FIRST, WIDTH, BELOW, ROWS_AT, VALUES_AT, UPDATES_AT = range(6)
 # the target's panel the source's rows from BEGIN on lie.
 SOURCE, TARGET, BEGIN, END, MAP_AT = range(5)
 
-_WORTH_THREADS = 2e5  # nanoseconds of work in a whole factorisation
+_WORTH_THREADS = 1e6  # nanoseconds of work in a whole factorisation
 _WORTH_SHARING = 5e4  # in one supernode
 _LONGEST_STEP = 1e8
 
