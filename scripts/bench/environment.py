@@ -23,7 +23,7 @@ _INSTALLS = (
     "skglm==0.5",
     "celer==0.7.4",
     "--no-deps blitzl1==0.0.2",
-    "--no-deps --no-build-isolation skggm==0.2.8",  # needs g++ and Debian's liblapack-dev
+    "--no-deps --no-build-isolation skggm==0.2.8",  # needs g++ and Debian's libopenblas-dev
 )
 
 

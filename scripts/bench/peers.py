@@ -97,6 +97,10 @@ def quic(problem: Problem, verbosity: int = 0) -> Solver:
     spec = folder and PathFinder.find_spec("pyquic", [folder])
     if not spec or not spec.loader:
         raise ImportError("skggm is not built")
+    # The reference LAPACK would make QUIC five times slower, and the race unfair.
+    library = ctypes.CDLL(spec.origin)
+    if not any(hasattr(library, name) for name in ("openblas_get_config", "MKL_Get_Version")):
+        raise ImportError("its LAPACK is not a tuned one; install Debian's libopenblas-dev")
     extension = module_from_spec(spec)
     spec.loader.exec_module(extension)
     S, size = problem.matrix, len(problem.matrix)

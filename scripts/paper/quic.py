@@ -54,7 +54,7 @@ def trace(environment: Peers, case: Case) -> list[Progress]:
                     return rows
         finally:
             quic.kill()
-    raise Absent(f"QUIC did not run to ε on {case.name}; it needs g++ and Debian's liblapack-dev")
+    raise Absent(f"QUIC did not run to ε on {case.name}; it needs g++ and Debian's libopenblas-dev")
 
 
 def _print_trace(name: str, lam: str) -> None:
