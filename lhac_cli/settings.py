@@ -16,7 +16,7 @@ METHODS = ("tuned", "paper")
 # The parts that `tuned` adds to the paper's method; docs/algorithm.md describes them.
 REFINEMENTS = (
     "restricted_pairs", "diagonal", "mean_term", "face_steps", "pool", "exact_curvature",
-    "hessian_products",
+    "hessian_products", "rescue",
 )  # fmt: skip
 
 Kind = TypeVar("Kind", bound="Settings")

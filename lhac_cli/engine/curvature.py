@@ -20,11 +20,11 @@ from lhac_cli.settings import Settings
 PAPER_MEMORY, TUNED_MEMORY = 10, 20
 _MOST_EXACT = 4000  # coordinates
 _ITERATION_COST = 1e-4  # seconds, beside the pool's own
+_FLOP_COST = 4e-10  # in a subproblem
 _PATIENCE = 3  # L-BFGS gets the time of this many exact steps before they take over
 _LEAST_SPREAD = 1e-6  # of a diagonal entry, the share that the mean term must leave
 _REFRESH = frozenset(3 * 4**n for n in range(10))  # the diagonal settles as the point does
 _DAMPING, _MOST_DAMPING = 1e-13, 1e-2
-_COORDINATE_COST = 5e-8  # seconds of an L-BFGS iteration, per coordinate
 _PRODUCT_ADVANTAGE = 1.5  # products must make an iteration this much cheaper, for they take more
 _FEW_PRODUCTS, _REST = 4, 5  # a Newton step of so few did not repay its set-up; skip so many
 
@@ -39,6 +39,7 @@ class Curvature:
         )
         self.iterations = 0
         self.spent = 0.0  # on L-BFGS iterations, in the units of `Pool.cost`
+        self.work = 0.0  # likewise, on all iterations
         self.goal = 0.0  # the violation at which the caller will leave the pool
         self.trust_products = settings.uses("hessian_products")
 
@@ -59,11 +60,18 @@ class Curvature:
         self._refresh_diagonal()
 
     def minimise_model(self, point: Point, working_set: np.ndarray) -> Direction:
+        direction = self._direction(point, working_set)
+        self.work += _FLOP_COST * direction.flops
+        return direction
+
+    def _direction(self, point: Point, working_set: np.ndarray) -> Direction:
         self.iterations += 1
-        self.by_products = False
-        if exact := self._exact_hessian(point, working_set):
+        self.by_products, size = False, int(np.count_nonzero(working_set))
+        self.work += 2 * self.pool.cost + _own_cost(size)  # hard problems often backtrack
+        if exact := self._exact_hessian(point, working_set, size):
+            self.work += _dense_cost(size)
             return exact.minimise(self.pool, point, working_set, self.check)
-        if self._products_pay(int(np.count_nonzero(working_set))):
+        if self._products_pay(size):
             self.by_products = True
             return self._newton_step(point, working_set)
         self.spent += self.pool.cost + _ITERATION_COST
@@ -105,19 +113,21 @@ class Curvature:
     def _products_pay(self, size: int) -> bool:
         if not self.trust_products or self.age < self.rest_until:
             return False
-        own = _ITERATION_COST + _COORDINATE_COST * size
+        own = _own_cost(size)
         return _PRODUCT_ADVANTAGE * (self.pool.product_cost(size) + own) < self.pool.cost + own
 
     def _newton_step(self, point: Point, working_set: np.ndarray) -> Direction:
         inner = Curvature(self.settings, self.check)
         direction = newton_direction(self.pool, point, working_set, self.goal, inner)
         self.spent += inner.spent + self.pool.cost
+        self.work += inner.spent
         if inner.iterations <= _FEW_PRODUCTS:
             self.rest_until = self.age + _REST
         return direction
 
-    def _exact_hessian(self, point: Point, working_set: np.ndarray) -> ExactHessian | None:
-        size = int(np.count_nonzero(working_set))
+    def _exact_hessian(
+        self, point: Point, working_set: np.ndarray, size: int
+    ) -> ExactHessian | None:
         cost = self.pool.hessian_cost(size) + _dense_cost(size)
         if not self.exact and not (self.spent > _PATIENCE * cost and self._may_be_exact(size)):
             return None
@@ -148,6 +158,11 @@ class Curvature:
     @cached_property
     def _random(self) -> np.random.Generator:
         return np.random.default_rng(self.settings.seed)
+
+
+def _own_cost(size: int) -> float:
+    """The seconds of an L-BFGS iteration, beside the pool's."""
+    return _ITERATION_COST + 5e-8 * size
 
 
 def _dense_cost(size: int) -> float:

@@ -82,17 +82,23 @@ class _Driver:
         self.tolerance = settings.eps * problem.reference_subgradient
         self.goal = self.tolerance  # tightened while the duality gap is too wide
         self.allowed_gap = math.sqrt(settings.eps) * problem.gap_scale
-        self.stalled = False
+        self.stalled, self.last_stall = False, math.inf  # and the subgradient there
+        # Iterations get as long as a rescue would take, and twice as long after each one.
+        self.patience = problem.rescue_cost if settings.uses("rescue") else math.inf
+        self.unlogged = True  # a point that no step has led to
 
     def solve(self) -> Outcome:
         outcome = self.outcome
         try:
             while True:
                 survey = self._survey()
+                if self.stalled and self._rescued_from_stall(survey):
+                    continue
                 if status := self._verdict(survey):
                     outcome.status = status
                     return outcome
-                self._descend(survey)
+                if self.hessian.work <= self.patience or not self._rescued(survey):
+                    self._descend(survey)
         except Unbounded as proof:
             outcome.status, outcome.cause = "unbounded", str(proof)
         except Interrupted:
@@ -107,7 +113,8 @@ class _Driver:
         count = max(self.problem.least_candidates, _CANDIDATES_PER_NONZERO * len(outcome.point.ids))
         survey = self.problem.survey(outcome.point, count)
         outcome.objective, outcome.subgradient = survey.objective, survey.subgradient
-        if self.step or not outcome.history:
+        if self.step or self.unlogged:
+            self.unlogged = False
             self._log(survey.objective, survey.subgradient, full_check=1)
         return survey
 
@@ -145,6 +152,26 @@ class _Driver:
         if self.run.out_of_time:
             raise _OutOfTime
 
+    def _rescued_from_stall(self, survey: Survey) -> bool:
+        """Tried again only while it keeps halving the subgradient."""
+        gaining = survey.subgradient < self.last_stall / 2
+        if not gaining or self.patience == math.inf or self._limit():
+            return False
+        self.last_stall, self.stalled = survey.subgradient, not self._rescued(survey)
+        return not self.stalled
+
+    def _rescued(self, survey: Survey) -> bool:
+        self.patience = 2 * self.hessian.work + self.problem.rescue_cost
+        gap = self._wanted_gap(survey.objective)
+        try:
+            point = self.problem.rescue(self.goal / 2, gap / 2, self._check)
+        except _OutOfTime:
+            return True
+        if point:
+            self.ids, self.weights = point
+            self.iteration, self.unlogged = self.iteration + 1, True
+        return point is not None
+
     def _descend(self, survey: Survey) -> None:
         """Iterate on a new pool until another full check is due."""
         support = self.outcome.point
@@ -165,9 +192,9 @@ class _Driver:
                 self.iteration += 1
                 self.outcome.objective = point.objective
                 self.outcome.subgradient = self.outcome.duality_gap = None
-                if self._limit() or (
-                    point.subgradient <= goal and self._settled(pool, point, gain)
-                ):
+                if self._limit() or self.hessian.work > self.patience:
+                    return
+                if point.subgradient <= goal and self._settled(pool, point, gain):
                     return
         except _OutOfTime:
             return

@@ -55,7 +55,7 @@ class Quadratic(Pool):
         self.product = pool.hessian_products(members)
         diagonal = pool.diagonal()
         self._diagonal = None if diagonal is None else diagonal[members]
-        self.magnitude = pool.magnitude
+        self.magnitude, self.cost = pool.magnitude, pool.product_cost(len(members))
         self.origin = self._weights = point.weights[members]
         self._first_gradient = self._gradient = point.gradient[members]
         self._line: tuple[np.ndarray, ...] = ()

@@ -100,6 +100,7 @@ class Problem(ABC):
     reference_subgradient: float
     gap_scale: float
     least_candidates = 300  # that a pool takes beside the support
+    rescue_cost = math.inf  # like `Pool.cost`, for `rescue`; infinite if that is not on offer
 
     @abstractmethod
     def coordinates(self) -> np.ndarray:
@@ -116,6 +117,10 @@ class Problem(ABC):
     @abstractmethod
     def restrict(self, ids: np.ndarray) -> Pool:
         """f on these ascending ids, which include the support of the point last surveyed."""
+
+    def rescue(self, subgradient: float, gap: float, check: Callable[[], None]) -> Sparse | None:
+        """By other means, a better point than the one last surveyed: if it can, one this good."""
+        return None
 
     def finer_gap_scale(self, objective: float) -> float:
         """A scale to aim for as well. A run that cannot reach it has still converged."""

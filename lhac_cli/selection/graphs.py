@@ -137,9 +137,18 @@ class Stability(_Resampling):
 def _leg(
     graph: Graph, run: _Travelling, lams: Sequence[float], measure: _Measure, sample: _Sample
 ) -> _Leg:
-    trail = Trail(graph.subset(sample.rows), run, sample.init, sample.name)
+    part = graph.subset(sample.rows)
+    constant = part.pin_constants()  # a rare indicator, say, which varies only in other rows
+    trail = Trail(part, run, sample.init, sample.name)
     fits = trail.advance(lams)
     finished = [fit.entries for fit in fits if not Verdict(fit.status).final]
+    if len(constant):  # give those the same entry at every λ, so that they do not sway the choice
+        variances = graph.covariance.diagonal()
+        for at, entries in enumerate(finished):
+            values = np.where(
+                np.isin(entries.rows, constant), 1 / variances[entries.rows], entries.values
+            )
+            finished[at] = entries._replace(values=values)
     unheard = [] if run.at_home else [fit.history for fit in fits]
     return _Leg(measure(graph, sample.rows, finished), trail.init, trail.verdict, unheard)
 

@@ -89,5 +89,6 @@ GRAPHS: dict[str, Callable[[], np.ndarray]] = {
     "grid": partial(_grid, 30),
     "common-factor": partial(_factor, 400, 1000),
     "dense-answer": lambda: _correlation(chains(600, 300, 300, 0.6)),
+    "few-samples": lambda: _correlation(chains(15, 150, 150, 0.6)),
     "small-grid": partial(_grid, 6),
 }

@@ -17,15 +17,14 @@ from lhac_cli.matrices import Triplets
 from lhac_cli.monitor import Interrupted, Iteration, Monitor
 from lhac_cli.native import parallel_map
 from lhac_cli.native.lapack import serial_blas
-from lhac_cli.problems.sics import inputs
+from lhac_cli.problems.sics import existence, inputs
 from lhac_cli.problems.sics.blocks import Groups, require_memory
+from lhac_cli.problems.sics.covariance import Penalty
 from lhac_cli.problems.sics.pool import log_det
 from lhac_cli.problems.sics.problem import Group, Solved, solve_group, unstarted
 from lhac_cli.problems.sics.screen import OutOfTime, Pairs, Screen, screen
 from lhac_cli.result import STATUSES, PrecisionFit
 from lhac_cli.settings import Settings, SicsSettings
-
-_SMALLEST_VARIANCE = 1e-300  # its inverse is still finite
 
 
 class Graph:
@@ -65,6 +64,13 @@ class Graph:
         other._observe(self._samples[rows])
         return other
 
+    def pin_constants(self) -> np.ndarray:
+        """Penalise the free diagonal entry of each constant variable. Returns those variables."""
+        constant = self.covariance.diagonal() < existence.SMALLEST_VARIANCE
+        constant &= self.penalty.diagonal == 0
+        self.penalty = Penalty(self.penalty.matrix, self.penalty.diagonal + constant)
+        return np.flatnonzero(constant)
+
     def loss(self, entries: Triplets) -> float:
         """−log det X + tr(SX), from the lower triangle of X; infinite unless X ≻ 0."""
         _, rows, columns, values, _ = entries
@@ -82,14 +88,16 @@ class Graph:
             variances = self.covariance.diagonal() + lam * self.penalty.diagonal
         if not np.isfinite(variances).all():
             raise InputError(f"λ = {lam:g} overflows with this covariance or penalty; lower it")
-        if variances.min() < _SMALLEST_VARIANCE:
-            return self._whole(self._without_solution(variances), lam, run, label)
+        if cause := existence.bad_variance(variances, self.penalty, self.names):
+            return self._whole(self._without_solution(variances, cause), lam, run, label)
         try:
             found = self._screened(lam, run)
         except (Interrupted, OutOfTime) as stop:
             status = "max_time" if isinstance(stop, OutOfTime) else "interrupted"
             whole = Group(self.covariance, self.penalty, lam, None, start, label)
             return self._whole(unstarted(run, whole, status).outcome, lam, run, label)
+        if cause := existence.free_dependence(self.covariance, self.penalty, found, self.names):
+            return self._whole(self._without_solution(variances, cause), lam, run, label)
         groups = Groups(found.blocks(self.size, lam))
         require_memory(found, groups, lam, run.settings.max_memory)
         singles = variances[groups.singles]
@@ -197,18 +205,11 @@ class Graph:
             )
         return Pairs(init.rows, init.columns, init.values).take(init.rows >= init.columns)
 
-    def _without_solution(self, variances: np.ndarray) -> Outcome:
-        at = int(variances.argmin())
-        name = repr(self.names[at]) if self.names else at + 1
-        remedy = "drop it" if self.penalty.diagonal[at] else "drop it, or penalise the diagonal"
-        cause = f"is constant; {remedy}"
-        if variances[at] < 0:
-            cause = "has a negative variance; correct the covariance"
-        usable = np.where(variances < _SMALLEST_VARIANCE, 1.0, variances)
+    def _without_solution(self, variances: np.ndarray, cause: str) -> Outcome:
+        usable = np.where(variances < existence.SMALLEST_VARIANCE, 1.0, variances)
         point = Sparse(np.arange(self.size) * (self.size + 1), 1 / usable)
         objective = float((np.log(usable) + variances / usable).sum())
-        message = f"the problem has no solution: variable {name} {cause}"
-        return Outcome(point, "unbounded", message, objective)
+        return Outcome(point, "unbounded", f"the problem has no solution: {cause}", objective)
 
 
 def _total(

@@ -15,6 +15,7 @@ from lhac_cli.engine import Outcome, Problem, Run, Sparse, Survey, Unbounded, so
 from lhac_cli.engine.point import violate
 from lhac_cli.monitor import Interrupted
 from lhac_cli.native.lapack import serial_blas
+from lhac_cli.problems.sics import splitting
 from lhac_cli.problems.sics.covariance import Penalty, Symmetric
 from lhac_cli.problems.sics.full_check import FullCheck, Zeros
 from lhac_cli.problems.sics.gap import duality_gap
@@ -22,6 +23,8 @@ from lhac_cli.problems.sics.pool import Entries
 from lhac_cli.problems.sics.screen import Pairs
 
 _SHRINKS = (1.0, 0.9, 0.5, 0.1)
+_MOST_FOR_RESCUE = 2**29  # bytes, which allow about 1,350 variables
+_FINEST_GAP = 0.003
 
 
 class Group(NamedTuple):
@@ -72,6 +75,8 @@ class Precision(Problem):
         self.reference = Sparse(np.arange(self.size) * (self.size + 1), 1 / self.variances)
         self.reference_objective = float(np.log(self.variances).sum()) + self.size
         self.pool: Entries | None = None
+        if splitting.bytes_needed(self.size) <= min(_MOST_FOR_RESCUE, (max_memory or math.inf) / 2):
+            self.rescue_cost = splitting.USUAL_STEPS * splitting.step_cost(self.size)
 
     @cached_property
     def reference_subgradient(self) -> float:  # type: ignore[override]
@@ -126,6 +131,26 @@ class Precision(Problem):
             self.pool = None
             self.pool = Entries(*self.group[:3], ids, self.check, self.max_memory)
         return self.pool
+
+    def rescue(self, subgradient: float, gap: float, check: Callable[[], None]) -> Sparse | None:
+        every, (covariance, penalty, lam) = np.arange(self.size), self.group[:3]
+        bounds = lam * penalty.entries(*np.divmod(np.arange(self.size**2), self.size))
+        upper = self.point.on(np.arange(self.size**2)).reshape(self.size, -1)
+        goal = splitting.Goal(self._evaluated(self.point).objective, subgradient, gap)
+        found = splitting.propose(
+            covariance.tile(every, every), bounds.reshape(upper.shape),
+            upper + np.triu(upper, 1).T, goal, check,
+        )  # fmt: skip
+        if found is None:
+            return None
+        (ids,) = np.triu(found).ravel().nonzero()
+        pool, values = self.restrict(ids), found.ravel()[ids]
+        better = pool.value(values) < math.inf and pool.objective < goal.objective
+        return Sparse(ids, values) if better else None
+
+    def finer_gap_scale(self, objective: float) -> float:
+        """Where variances differ, the subgradient's norm hardly sees the small ones."""
+        return self.size * max(_FINEST_GAP, float(self.variances.min() / self.variances.max()))
 
     def count_nonzeros(self, ids: np.ndarray, values: np.ndarray) -> int:
         return 2 * int(np.count_nonzero(values)) - self.size

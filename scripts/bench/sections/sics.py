@@ -15,7 +15,13 @@ SUITE = [
 ]
 GRAPHS = [
     Case("sics", name, 1e-6, lam)
-    for name, lam in {"hubs": 0.2, "grid": 0.2, "common-factor": 0.3, "dense-answer": 0.02}.items()
+    for name, lam in {
+        "hubs": 0.2,
+        "grid": 0.2,
+        "common-factor": 0.3,
+        "dense-answer": 0.02,
+        "few-samples": 0.01,
+    }.items()
 ]
 
 
@@ -32,7 +38,7 @@ def suite(session: Session) -> None:
 
 
 def graphs(session: Session) -> None:
-    """SICS on hubs, a grid, a common factor and a dense answer"""
+    """SICS on hubs, a grid, a common factor, a dense answer and few samples"""
     _race(session, "Other graphs, ε = 1e-6", GRAPHS, cap=15)
 
 

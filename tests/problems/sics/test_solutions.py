@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from scipy.io import mmread
 from scipy.linalg import block_diag
 from sklearn.covariance import graphical_lasso
+from sklearn.datasets import load_breast_cancer
 
 import lhac_cli as lhac
 from lhac_cli.engine import curvature
 from lhac_cli.errors import InputError, LhacError
 from lhac_cli.native import route
-from lhac_cli.problems.sics import blocks, gap, products, screen
+from lhac_cli.problems.sics import blocks, gap, products, screen, splitting
 
 
 def chains(count, size, length, seed=0):
@@ -153,6 +154,50 @@ def test_a_singular_covariance_reaches_its_optimum(size, rank, lam):
     best = lhac.sics(S, lam=lam, eps=1e-11, allow_unconverged=True)
     assert true_gap(S, dense(best), lam) < 1e-5
     assert fit.status == "converged" and fit.objective == pytest.approx(best.objective, abs=1e-4)
+
+
+@pytest.mark.parametrize("spread", [0, 1])
+def test_ten_samples_of_a_hundred_variables_at_a_tiny_lambda_take_few_iterations(spread):
+    random = np.random.default_rng(5)
+    S = covariance(random.normal(size=(10, 100)) * 10 ** random.uniform(-spread, spread, 100) ** 3)
+    fit = lhac.sics(S, lam=0.003, max_iter=1500)
+    assert fit.status == "converged" and true_gap(S, dense(fit), 0.003) <= 0.1
+    assert relative_violation(S, dense(fit), 0.003) <= 1.01e-6
+    assert [row.iter for row in fit.history] == list(range(fit.iterations + 1))
+
+
+def test_a_rescue_that_proposes_nonsense_changes_no_answer(monkeypatch):
+    proposals = iter([None, -np.eye(200), np.eye(200)])
+    monkeypatch.setattr(splitting, "USUAL_STEPS", 0.01)
+    monkeypatch.setattr(splitting, "propose", lambda *_: next(proposals, None))
+    assert relative_violation(S, dense(lhac.sics(S, lam=0.1)), 0.1) <= 1.01e-6
+    assert not list(proposals)
+
+
+def test_unscaled_measurements_get_the_graph_of_a_much_tighter_solve():
+    options = {"samples": True, "penalize_diagonal": False, "lam": 1e-4}
+    default, tight = (lhac.sics(load_breast_cancer().data, eps=e, **options) for e in (1e-6, 1e-11))
+    assert np.array_equal(dense(default) != 0, dense(tight) != 0)
+
+
+@pytest.mark.parametrize(
+    ("mix", "free"), [([1, 0], [0, 2]), ([1, -2], [0, 1, 2]), ([1, 1], range(6))]
+)
+def test_dependent_variables_without_any_penalty_have_no_solution(mix, free):
+    samples, penalty = chains(30, 6, 6), np.ones((6, 6))
+    penalty[np.ix_(free, free)] = 0
+    assert lhac.sics(samples, samples=True, penalty=penalty, lam=0.1).status == "converged"
+    samples[:, 2] = samples[:, :2] @ mix
+    with pytest.warns(lhac.ConvergenceWarning, match="variables 1, .* are linearly dependent"):
+        assert lhac.sics(samples, samples=True, penalty=penalty, lam=0.1).status == "unbounded"
+
+
+@pytest.mark.filterwarnings("ignore:cv chose")
+@pytest.mark.parametrize("select", ["cv", "stars"])
+def test_a_variable_that_is_constant_in_some_samples_only_does_not_end_a_selection(select):
+    samples = np.column_stack([chains(60, 8, 4), np.arange(60) == 7])
+    fit = lhac.sics(samples, samples=True, penalize_diagonal=False, select=select, n_lams=6)
+    assert fit.status == "converged" and all(np.isfinite([*fit.scores.values()]))
 
 
 def test_a_strong_common_factor_is_solved():
