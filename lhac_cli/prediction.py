@@ -118,9 +118,12 @@ def _shift(model: Weights, data: Dataset) -> int:
 
 
 def _check_features(model: Weights, data: Dataset, name: str) -> None:
-    width, unseen = model.entries.shape[0], 0
+    width, unseen, note = model.entries.shape[0], 0, ""
     if _match_by_name(model, data):
-        unseen = _check_names(model, data.names or [], name)
+        extra = _check_names(model, data.names or [], name)
+        if (unseen := len(extra)) == 1:
+            note = f": {extra[0]!r}"
+            note += "; if it holds the labels, name it with --target" if data.labels is None else ""
     elif _shift(model, data) > 0:
         raise InputError(
             f"{name}: feature 0 occurs, but the model's features start at 1; "
@@ -136,10 +139,12 @@ def _check_features(model: Weights, data: Dataset, name: str) -> None:
         )
     if unseen:
         features = "feature" if unseen == 1 else "features"
-        warnings.warn(f"{name}: ignored {unseen:,} {features} unseen in training", stacklevel=3)
+        warnings.warn(
+            f"{name}: ignored {unseen:,} {features} unseen in training{note}", stacklevel=3
+        )
 
 
-def _check_names(model: Weights, columns: list[str], name: str) -> int:
+def _check_names(model: Weights, columns: list[str], name: str) -> list[str]:
     """Refuse a table that does not tell where each weight goes. Returns its unseen columns."""
     features = model.names or []
     in_table, in_model = Counter(columns), Counter(features)
@@ -151,7 +156,7 @@ def _check_names(model: Weights, columns: list[str], name: str) -> int:
                 f"{name}: several columns are named {feature!r}; "
                 "give exactly the columns of the training file, in its order"
             )
-    return sum(column not in in_model for column in columns)
+    return [column for column in columns if column not in in_model]
 
 
 def _occurring(data: Dataset) -> np.ndarray:

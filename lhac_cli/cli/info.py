@@ -18,7 +18,7 @@ from lhac_cli.formats.identify import identify
 from lhac_cli.formats.log import Log
 from lhac_cli.formats.matrix import NamedMatrix, as_covariance, dense
 from lhac_cli.formats.model import Precision, Weights
-from lhac_cli.formats.path_table import PathTable
+from lhac_cli.formats.path_table import PathTable, table_in
 from lhac_cli.matrices import Columns
 from lhac_cli.memory import format_size
 
@@ -28,7 +28,7 @@ _LISTED = 12  # labels or names that fit on a line
 
 
 def run(options: Options, display: Display) -> int:
-    name, (_, max_memory) = options["file"], limits_of(options)
+    name, (_, max_memory) = table_in(options["file"]), limits_of(options)
     display.show(Activity(f"reading {name}"))
     contents = identify(
         name, labels=options.get("labels"), target=options.get("target"), max_memory=max_memory

@@ -128,7 +128,7 @@ class Job(Generic[Kind]):
 
     def _summarise(self, fit: Fit, files: list[str | None]) -> None:
         say = self.display.say
-        if fit.path and self.settings.select:
+        if fit.scores:
             say(f"{self.settings.select} chose lam {fit.lam:.6g} among {len(fit.path)} values")
         elif fit.path:
             say(f"path of {count(len(fit.path), 'value')} of lam; the figures are of the last")
@@ -151,9 +151,9 @@ class Job(Generic[Kind]):
             self.display.error(advice)
         elif fit.status != "converged":
             self.display.warn(advice)
-        elif fit.lam_max and fit.lam >= fit.lam_max:
+        elif fit.lam_max and fit.lam >= fit.lam_max and not self.settings.select:
             self.display.warn(
-                f"lam is not below lam_max ({fit.lam_max:.6g}), so nothing is selected; "
+                f"lam is not below lam_max ({fit.lam_max:.6g}), so nothing penalised is selected; "
                 "try --lam-ratio 0.1"
             )
 

@@ -48,6 +48,7 @@ def _dispatch(words: list[str], display: Display) -> int:
 
         options, origins = with_config(name, options)
     display.quiet, display.verbose = bool(options.get("quiet")), bool(options.get("verbose"))
+    warnings.simplefilter("ignore", DeprecationWarning)  # those are between our libraries
     warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
     try:
         _check(name, options)
@@ -75,7 +76,7 @@ def _check(name: str, options: Options) -> None:
         if value is None:
             continue
         if option.choices and value not in option.choices:
-            raise OptionError(f"{flag} must be {' or '.join(option.choices)}, not {value!r}")
+            raise OptionError(f"{flag} must be one of {', '.join(option.choices)}, not {value!r}")
         if option.value in ("FILE", "DIR", "PIC") and (value[:2] in ("", "--") or "\0" in value):
             raise OptionError(f"{flag} needs a name after it, not {value!r}")
 

@@ -37,12 +37,23 @@ def run(options: Options, display: Display) -> int:
             else:
                 data, solve = _read_here(options, settings)
             extras = _read_extras(options, data)
-        job.describe(name, f"{count(data.matrix.shape[0], 'row')}, {count(data.width, 'feature')}")
+        rows, classes = data.matrix.shape[0], len(data.spellings) * (settings.loss != "squared")
+        sizes = f"{count(rows, 'row')}, {count(data.width, 'feature')}"
+        job.describe(name, sizes + (f", {classes:,} classes" if classes > 2 else ""))
         if options.get("format") == "liblinear":
             _check_liblinear(name, data, settings.loss)
         with job.solving(name) as monitor:
             fit = solve(monitor=monitor, **extras)
+    _warn_of_many_classes(display, name, fit, rows)
     return job.finish(fit, partial(_write, job, data))
+
+
+def _warn_of_many_classes(display: Display, name: str, fit: WeightsFit, rows: int) -> None:
+    if fit.labels is not None and len(fit.labels) > max(20, rows / 20):
+        display.warn(
+            f"{name}: {len(fit.labels):,} distinct labels were taken as classes; "
+            "for a regression, add --loss squared"
+        )
 
 
 def _read_here(options: Options, settings: TrainSettings) -> tuple[Dataset, _Solver]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -44,3 +45,9 @@ def parse_path_table(source: Source) -> PathTable:
         cells = {name: record.pop(name) for name in _COLUMNS}
         rows.append(PathRow(**cells, scores=record))
     return PathTable(rows)
+
+
+def table_in(name: str) -> str:
+    """The folder of a path stands for its table. Any other name stands for itself."""
+    table = os.path.join(name, "path.csv")
+    return table if os.path.exists(table) else name

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from lhac_cli.errors import InputError
 from lhac_cli.formats.identify import identify
 from lhac_cli.formats.log import Log
 from lhac_cli.formats.model import Precision, Weights
-from lhac_cli.formats.path_table import PathTable
+from lhac_cli.formats.path_table import PathTable, table_in
 from lhac_cli.plotting.convergence import draw_logs
 from lhac_cli.plotting.path import draw_path
 from lhac_cli.plotting.precision import draw_precision
@@ -47,7 +46,7 @@ def _rows(paths: list[str]) -> list[Callable[[Any], None]]:
     rows: list[Callable[[Any], None]] = []
     logs: dict[str, Log] = {}
     for given in paths:
-        path = os.path.join(given, "path.csv") if os.path.isdir(given) else given
+        path = table_in(given)
         contents = identify(path)
         if isinstance(contents, Log):
             rows += [] if logs else [partial(draw_logs, logs)]

@@ -92,7 +92,8 @@ def _draw_matrix(axes: Any, model: Precision, edges: Triplets) -> None:
     axes.set_title(f"Partial correlations in {blocks}")
     axes.set_xlabel(f"{shown:,} variables" + (f"; {alone:,} more have no edge" if alone else ""))
     axes.grid(False)
-    axes.spines[:].set(visible=True, color="#CCCCCC")
+    for spine in axes.spines.values():
+        spine.set(visible=True, color="#CCCCCC")
     if shown <= _NAMED:
         names = [_variable_name(model, variable) for variable in order]
         axes.set_yticks(np.arange(shown) + 0.5, names, fontsize=8)

@@ -84,3 +84,8 @@ def test_the_sample_files_are_what_their_script_makes(tmp_path):
     made = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
     kept = (path for path in DATASETS.iterdir() if path.suffix in (".svm", ".csv", ".mtx"))
     assert made == {path.name: path.read_bytes() for path in kept}
+
+
+def test_the_folder_of_a_path_stands_for_its_table():
+    ok("train", CANCER, "--path p --n-lams 3")
+    assert ok("info p --json").json == ok("info p/path.csv --json").json

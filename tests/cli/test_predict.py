@@ -131,3 +131,9 @@ def test_one_vs_rest_probabilities_are_liblinears():
     liblinear("predict", "-b 1 d.svm d.model theirs.txt")
     theirs = np.loadtxt("theirs.txt", skiprows=1)[:, 1:]
     assert numbers(ok("predict d.model d.svm --probabilities").out) == pytest.approx(theirs, 1e-5)
+
+
+def test_a_label_column_that_was_not_named_is_pointed_out():
+    data = write("t.csv", "a,kind\n1,1\n2,1\n-1,0\n-2,0\n")
+    ok("train", data, "--target kind --lam 0.1 -o m.mtx")
+    assert "'kind'; if it holds the labels" in ok("predict m.mtx", data).err

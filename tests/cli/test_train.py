@@ -120,9 +120,9 @@ def test_hashed_indices_keep_their_numbers_through_output_and_init():
     ok("train", CANCER, "--lam 0.01 -o plain.mtx")
     data = spread_out("hashed.svm", 2**32 + 1)
     ok("train", data, "--lam 0.01 -o hashed.mtx")
-    plain, hashed = mmread("plain.mtx"), mmread("hashed.mtx")
-    assert hashed.row.tolist() == [(row + 1) * (2**32 + 1) - 1 for row in plain.row.tolist()]
-    assert hashed.data == pytest.approx(plain.data, abs=1e-3)
+    plain, hashed = mmread("plain.mtx"), np.loadtxt("hashed.mtx", comments="%")[1:]
+    assert hashed[:, 0].tolist() == [(row + 1) * (2**32 + 1) for row in plain.row.tolist()]
+    assert hashed[:, 2] == pytest.approx(plain.data, abs=1e-3)
     assert ok("train", data, "--lam 0.01 --init hashed.mtx --json").json["iterations"] == 0
 
 
@@ -209,3 +209,9 @@ def test_labels_that_liblinear_cannot_hold_are_refused_before_solving():
     data = write("words.svm", "cat 1:1\ndog 2:1\n")
     assert lhac("train", data, "--lam 0.1 --format liblinear").refused(1, "--format mtx")
     assert names_here() == ["words.svm"]
+
+
+def test_a_regression_target_that_is_taken_as_classes_gets_a_warning():
+    data = write("t.svm", "".join(f"{row % 30} 1:{row} 2:1\n" for row in range(120)))
+    assert "add --loss squared" in ok("train", data, "--lam 0.1").err
+    assert "classes" not in ok("train", data, "--lam 0.1 --loss squared").err
