@@ -49,7 +49,11 @@ def run(
                     *(report.speed_up(glmnet, fit) for fit in fits),
                 )
             if case.rows == plotted[case.data]:
-                lines = descent, _glmnet_curve(session, case), *map(_full_checks, fits)
+                lines = (
+                    descent,
+                    _glmnet_curve(session, case),
+                    *map(_lhac_curve, fits, (True, False)),
+                )
                 curves[f"{case.data}, {case.rows} rows"] = dict(zip(SOLVERS, lines, strict=True))
         _tally(session, times)
     if times:
@@ -70,8 +74,10 @@ def _time_to(eps: float, curve: figures.Curve) -> Timing:
     return next(reached, Timing(CAP, capped=True))
 
 
-def _full_checks(fit: Timing) -> figures.Curve:
-    return [(row.seconds, row.rel_subgradient) for row in fit.answer.history if row.full_check]
+def _lhac_curve(fit: Timing, has_no_pool: bool) -> figures.Curve:
+    """With a pool, only the full checks know the whole subgradient."""
+    rows = (row for row in fit.answer.history if has_no_pool or row.full_check)
+    return [(row.seconds, row.rel_subgradient) for row in rows]
 
 
 def _glmnet_curve(session: Session, case: Case) -> figures.Curve:
