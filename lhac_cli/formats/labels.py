@@ -45,7 +45,7 @@ def settle_labels(
         row = int(np.argmax(is_word != is_word[0]))
         raise _mixed(place_of(row), text_of(row), text_of(0))
     ordered = np.sort(values)  # np.unique would import numpy.ma
-    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])] + 0.0  # −0 is the class 0
     if len(distinct) > MOST_SPELLINGS:
         return Labels(values, None, place_of(0))
     firsts = np.empty(len(distinct), np.int64)
