@@ -35,6 +35,14 @@ from lhac_cli.problems.sics.structure import (
 )
 
 
+def dense_log_det(matrix: np.ndarray) -> float:
+    """−∞ unless the matrix is positive definite."""
+    try:
+        return 2 * float(np.log(np.linalg.cholesky(matrix).diagonal()).sum())
+    except np.linalg.LinAlgError:
+        return -math.inf
+
+
 class Cholesky:
     """Factors one matrix after another on a fixed pattern. `check` is called between steps.
 

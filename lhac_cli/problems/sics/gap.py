@@ -10,6 +10,7 @@ import numpy as np
 
 from lhac_cli import memory
 from lhac_cli.native import F64, I64, kernel
+from lhac_cli.problems.sics.cholesky import dense_log_det
 from lhac_cli.problems.sics.full_check import FullCheck, Zeros
 from lhac_cli.problems.sics.pool import Entries
 from lhac_cli.problems.sics.screen import Pairs
@@ -40,11 +41,7 @@ def dense_gap(full: FullCheck, pool: Entries) -> float:
     limits = full.lam * (weights if weights.size else 1.0)
     np.fill_diagonal(np.clip(dual, -limits, limits, out=dual), diagonal)
     dual += covariance
-    try:
-        log_det = 2 * float(np.log(np.linalg.cholesky(dual).diagonal()).sum())
-    except np.linalg.LinAlgError:
-        return math.inf
-    gap = pool.objective - log_det - len(every)
+    gap = pool.objective - dense_log_det(dual) - len(every)
     return max(gap, 0.0) if math.isfinite(gap) else math.inf
 
 

@@ -17,7 +17,7 @@ from lhac_cli.problems.sics.inverse_columns import InverseColumns
 from lhac_cli.problems.sics.structure import Outline, Structure
 
 _CANCELLED = 1e-14  # a sum this small against its terms is zero, as far as rounding can tell
-_MOST_FOR_PRODUCTS = 2**28  # bytes, which hold the inverse of about 8,000 variables
+_MOST_FOR_PRODUCTS = 2**28  # bytes, which allow about 5,700 variables
 # Past this WᵢᵢXᵢᵢ, the Hessian's small eigenvalues would be lost in single precision.
 _MOST_INFLATION = 300
 

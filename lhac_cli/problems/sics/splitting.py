@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lhac_cli.problems.sics.cholesky import dense_log_det
+
 USUAL_STEPS = 60
 _MOST_ROUNDS, _IDLE_ROUNDS = 200, 25
 _STEPS_PER_ROUND, _ROUNDS_PER_LEAN = 10, 3
@@ -146,17 +148,10 @@ def _judge(
     """The objective, each entry's violation and the duality gap."""
     support = matrix != 0
     objective = float((covariance * matrix).sum() + bounds[support] @ np.abs(matrix[support]))
-    objective -= _log_det(matrix)
+    objective -= dense_log_det(matrix)
     if not math.isfinite(objective):
         return math.inf, np.full_like(matrix, math.inf), math.inf
     slack = np.linalg.inv(matrix) - covariance
     clipped = slack.clip(-bounds, bounds)
     violations = np.abs(slack - np.where(support, np.copysign(bounds, matrix), clipped))
-    return objective, violations, objective - _log_det(covariance + clipped) - len(matrix)
-
-
-def _log_det(matrix: np.ndarray) -> float:
-    try:
-        return 2 * float(np.log(np.linalg.cholesky(matrix).diagonal()).sum())
-    except np.linalg.LinAlgError:
-        return -math.inf
+    return objective, violations, objective - dense_log_det(covariance + clipped) - len(matrix)
